@@ -1,0 +1,1 @@
+"""Erimo: a service for observatories that measure strain with extensometers."""

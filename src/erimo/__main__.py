@@ -1,0 +1,3 @@
+from erimo.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Bytes from an instrument become timed blocks of counts."""

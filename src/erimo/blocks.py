@@ -1,0 +1,107 @@
+"""Timed blocks of raw counts: the unit in which samples travel through Erimo."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from erimo.times import NS_PER_S
+
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Counts = NDArray[np.int32]
+Times = NDArray[np.int64]
+
+
+@dataclass(frozen=True, slots=True)
+class SampleGrid:
+    """Evenly spaced times. Each is computed from its index, so rounding never adds up."""
+
+    origin_ns: int
+    rate_hz: Fraction
+
+    @property
+    def period_ns(self) -> Fraction:
+        return NS_PER_S / self.rate_hz
+
+    def time_ns(self, index: int) -> int:
+        """The time of sample `index`, rounded down to a nanosecond."""
+        return self.origin_ns + int(index) * NS_PER_S * self.rate_hz.denominator // self.rate_hz.numerator
+
+    def times_ns(self, first_index: int, count: int) -> Times:
+        """`time_ns` of `count` samples in a row."""
+        # Whole and fractional nanoseconds go separately: their product would overflow int64.
+        divisor = self.rate_hz.numerator
+        whole_ns, part = divmod(NS_PER_S * self.rate_hz.denominator, divisor)
+        first_ns, first_part = divmod(int(first_index) * NS_PER_S * self.rate_hz.denominator, divisor)
+        steps = np.arange(count, dtype=np.int64)
+        return self.origin_ns + first_ns + steps * whole_ns + (first_part + steps * part) // divisor
+
+    def nearest_index(self, time_ns: int) -> int:
+        return round((int(time_ns) - self.origin_ns) / self.period_ns)
+
+    def index_from(self, time_ns: int) -> int:
+        """The first sample at or after `time_ns`."""
+        return math.ceil((int(time_ns) - self.origin_ns) / self.period_ns)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Consecutive samples of channels that share a sample grid.
+
+    `counts` and `present` have a row for each channel. Where `present` is false there is no sample,
+    and the count means nothing. A stream's blocks come in time order, each with all the channels that
+    have samples in its span; a stretch with no block is a gap on all of them.
+    """
+
+    channels: tuple[str, ...]
+    grid: SampleGrid
+    first_index: int
+    counts: Counts
+    present: Bools
+
+    def __post_init__(self) -> None:
+        if self.counts.ndim != 2 or len(self.counts) != len(self.channels):
+            raise ValueError(f"counts of shape {self.counts.shape} need a row for each of {self.channels}")
+        if self.present.shape != self.counts.shape:
+            raise ValueError(f"present has shape {self.present.shape}, counts {self.counts.shape}")
+
+    def __len__(self) -> int:
+        return int(self.counts.shape[1])
+
+    @property
+    def start_ns(self) -> int:
+        return self.grid.time_ns(self.first_index)
+
+    @property
+    def end_ns(self) -> int:
+        """When the sample after the last is due."""
+        return self.grid.time_ns(self.first_index + len(self))
+
+    def times_ns(self) -> Times:
+        return self.grid.times_ns(self.first_index, len(self))
+
+    def cut(self, start: int, stop: int) -> Self:
+        """Samples `start` up to `stop` of this block, with their times unchanged."""
+        start, stop, _ = slice(start, stop).indices(len(self))
+        return replace(
+            self,
+            first_index=self.first_index + start,
+            counts=self.counts[:, start:stop],
+            present=self.present[:, start:stop],
+        )
+
+    def between(self, start_ns: int | None, end_ns: int | None) -> Self:
+        """The samples from `start_ns` up to, but not at, `end_ns`. There may be none."""
+        start = 0 if start_ns is None else self.grid.index_from(start_ns) - self.first_index
+        stop = len(self) if end_ns is None else self.grid.index_from(end_ns) - self.first_index
+        return self.cut(max(start, 0), max(stop, 0))
+
+
+def true_runs(mask: Bools) -> list[tuple[int, int]]:
+    """Start and stop of each unbroken run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,1 @@
+"""Models of station.toml and of scenario files."""

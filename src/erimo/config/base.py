@@ -1,0 +1,89 @@
+"""What all settings files share: strict models, and errors that name the file, key and cause."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic_core import ErrorDetails
+
+from erimo.errors import ConfigError, InputError
+from erimo.text import read_text
+
+
+class Section(BaseModel):
+    """A table of a settings file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A path in a settings file. A relative one starts from that file's folder."""
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def load_toml(model: type[SectionT], path: Path) -> SectionT:
+    """Read the file at `path` as a `model`, or raise ConfigError."""
+    try:
+        text = read_text(path)
+    except InputError as error:
+        raise ConfigError(str(error)) from None
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    try:
+        return model.model_validate(document, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        # A list whose only entry is wrong is also reported as too short, which misleads.
+        faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
+        raise ConfigError(f"{path}: " + "; ".join(_describe(model, fault) for fault in faults)) from None
+
+
+def _syntax_hint(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return '; use straight quotes (")'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; write decimals with a point"
+    if "\\" in line:
+        return "; put a path with backslashes in single quotes"
+    return ""
+
+
+def _describe(model: type[Section], fault: ErrorDetails) -> str:
+    place = " ".join(f"#{part + 1}" if isinstance(part, int) else part for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        near = difflib.get_close_matches(str(fault["loc"][-1]).lower(), sorted(set(known_keys(model))), n=1)
+        if near == [fault["loc"][-1]]:
+            return f"{place}: this key belongs in another section"
+        cause = f"unknown key (did you mean {near[0]}?)" if near else "unknown key"
+    elif fault["type"] == "missing":
+        cause = "missing"
+    elif fault["type"] == "value_error":
+        cause = fault["msg"].removeprefix("Value error, ")
+    else:
+        cause = fault["msg"][0].lower() + fault["msg"][1:]
+        if not isinstance(fault["input"], dict | list):
+            cause += f", not {fault['input']!r}"
+    return f"{place}: {cause}" if place else cause
+
+
+def known_keys(annotation: Any) -> Iterator[str]:
+    """Every key of a model and of the models inside it."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield field.alias or name
+            yield from known_keys(field.annotation)
+    for argument in get_args(annotation):
+        yield from known_keys(argument)

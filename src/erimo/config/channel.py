@@ -1,0 +1,97 @@
+"""A channel of station.toml: one ADC input and its calibration."""
+
+import re
+from fractions import Fraction
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from erimo.config.base import Section
+
+ChainName = Literal["lowpass-1", "lowpass-0.5", "bandpass-0.01-3"]
+
+CHAIN_BANDS_HZ: dict[ChainName, tuple[float, float]] = {
+    "lowpass-1": (0.0, 1.0),
+    "lowpass-0.5": (0.0, 0.5),
+    "bandpass-0.01-3": (0.01, 3.0),
+}
+
+
+def matching(pattern: str, meaning: str) -> AfterValidator:
+    """A check of a text value that explains itself in words, not by its pattern."""
+
+    def check(value: str) -> str:
+        if not re.fullmatch(pattern, value):
+            raise ValueError(f"{value!r} must be {meaning}")
+        return value
+
+    return AfterValidator(check)
+
+
+def exact_rate(rate_hz: float) -> Fraction:
+    """The ratio that a decimal rate stands for: 6.15 is 123/20 and 0.00166667 is 1/600."""
+    if rate_hz < 1:
+        period_s = 1 / rate_hz
+        if abs(period_s - round(period_s)) < 1e-4 * period_s:
+            return Fraction(1, round(period_s))
+    return Fraction(rate_hz).limit_denominator(10_000)
+
+
+def _allowed_rate(rate_hz: float) -> float:
+    if rate_hz < 1 / 3601 or rate_hz > 200:
+        raise ValueError(f"{rate_hz:g} is outside one sample an hour (0.000277778) to 200")
+    return rate_hz
+
+
+Name = Annotated[str, matching(r"\w[\w.+-]{0,31}", "1 to 32 letters, digits or _ . + -")]
+
+
+class Channel(Section):
+    name: Name
+    seed_code: Annotated[str, matching(r"[A-Z0-9]{3}", "three capitals or digits, such as MS1")]
+    azimuth_deg: float = Field(ge=-360, le=360)
+    sample_rate_hz: Annotated[float, AfterValidator(_allowed_rate)] = 6.15
+    nanostrain_per_count: float
+    bits: int = Field(default=10, ge=8, le=32)
+    zero_count: int = Field(default=0, ge=0)
+    filters: tuple[ChainName, ...] | None = None
+    dc_coupled: bool = True
+    front_end_lowpass_hz: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.name.lower() == "time":
+            raise ValueError("'time' names the time column of files, so it cannot name a channel")
+        if self.nanostrain_per_count == 0:
+            raise ValueError("nanostrain_per_count must not be 0")
+        if self.zero_count >= 2**self.bits:
+            raise ValueError(f"zero_count {self.zero_count} does not fit in {self.bits} bits")
+        if self.zero_count and self.bits == 32:
+            raise ValueError("32-bit counts must be signed (zero_count = 0): miniSEED holds no unsigned ones")
+        for chain in self.filters or ():
+            if not self._allows(chain):
+                needed_hz = 2 * CHAIN_BANDS_HZ[chain][1]
+                raise ValueError(f"filter {chain} needs a sample_rate_hz above {needed_hz:g}")
+        return self
+
+    def _allows(self, chain: ChainName) -> bool:
+        return 2 * CHAIN_BANDS_HZ[chain][1] < self.sample_rate_hz
+
+    @property
+    def rate_hz(self) -> Fraction:
+        """The nominal sample rate as an exact ratio."""
+        return exact_rate(self.sample_rate_hz)
+
+    @property
+    def chains(self) -> tuple[ChainName, ...]:
+        """The filter chains in use: those named, or else all that the rate allows."""
+        if self.filters is not None:
+            return tuple(dict.fromkeys(self.filters))
+        return tuple(chain for chain in CHAIN_BANDS_HZ if self._allows(chain))
+
+    @property
+    def count_range(self) -> tuple[int, int]:
+        """The lowest and highest count of the ADC. A sample at either has clipped."""
+        if self.zero_count == 0:
+            return -(1 << self.bits - 1), (1 << self.bits - 1) - 1
+        return 0, (1 << self.bits) - 1

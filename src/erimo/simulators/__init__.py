@@ -1,0 +1,1 @@
+"""A stand-in for the ground and the instrument."""

@@ -1,0 +1,1 @@
+"""The data folder: journal, miniSEED archive and event catalogue."""

@@ -1,0 +1,1 @@
+"""Sinks that follow the journal, each at its own pace."""
