@@ -1,0 +1,89 @@
+"""A pyserial port that never blocks the event loop."""
+
+import asyncio
+import contextlib
+import errno
+import os
+import termios
+from typing import Self
+
+import serial
+
+from erimo.config.source import SerialSource
+from erimo.errors import ConfigError, ErimoError
+
+_READ_BYTES = 1 << 16
+_POLL_S = 0.02
+
+
+class PortError(ErimoError):
+    """The port is absent or has failed, and may come back."""
+
+
+class PortBusyError(PortError):
+    """Another program holds the port."""
+
+
+def unopened_port(source: SerialSource) -> serial.SerialBase:
+    try:
+        return serial.serial_for_url(source.port, source.baud, timeout=0, exclusive=True, do_not_open=True)
+    except ValueError as error:
+        raise ConfigError(f"source port {source.port}: {error}") from None
+
+
+def _cause(error: Exception) -> str:
+    """pyserial wraps the system's error in words that repeat the port's name."""
+    for each in (error, error.__context__):
+        if isinstance(each, OSError) and each.errno and each.errno > 0:
+            return os.strerror(each.errno)
+    return str(error)
+
+
+class Port:
+    def __init__(self, device: serial.SerialBase) -> None:
+        self._device = device
+        self._failure: PortError | None = None
+        self._descriptor: int | None = None
+        with contextlib.suppress(OSError):  # rfc2217:// has no descriptor, and is polled.
+            self._descriptor = device.fileno()
+
+    @classmethod
+    async def open(cls, source: SerialSource) -> Self:
+        try:
+            device = await asyncio.to_thread(unopened_port, source)
+            await asyncio.to_thread(device.open)
+        except (OSError, termios.error, ValueError) as error:
+            if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
+                raise PortBusyError(f"{source.port}: in use by another program") from None
+            raise PortError(f"{source.port}: {_cause(error)}") from None
+        return cls(device)
+
+    async def close(self) -> None:
+        with contextlib.suppress(OSError, termios.error):
+            await asyncio.to_thread(self._device.close)
+
+    async def wait_for_data(self, timeout_s: float) -> None:
+        if self._descriptor is None:
+            await asyncio.sleep(_POLL_S)
+            return
+        loop = asyncio.get_running_loop()
+        ready = asyncio.Event()
+        loop.add_reader(self._descriptor, ready.set)
+        timer = loop.call_later(timeout_s, ready.set)
+        try:
+            await ready.wait()
+        finally:
+            timer.cancel()
+            loop.remove_reader(self._descriptor)
+
+    def read(self) -> bytes:
+        """What has arrived, which may be nothing. Bytes that came before a failure are given first."""
+        data = bytearray()
+        try:
+            while not self._failure and len(data) < _READ_BYTES and (more := self._device.read(_READ_BYTES)):
+                data += more
+        except (OSError, termios.error) as error:
+            self._failure = PortError(f"{self._device.port}: {_cause(error)}")
+        if self._failure and not data:
+            raise self._failure
+        return bytes(data)

@@ -1,0 +1,177 @@
+"""Samples from a serial port, for as long as it takes and however often the port goes away."""
+
+import asyncio
+import logging
+import math
+import os
+import stat
+import time
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from erimo.acquisition.ascii import AsciiDecoder, longest_line_bytes
+from erimo.acquisition.binary import BinaryDecoder, frame_bytes
+from erimo.acquisition.clock import SampleClock
+from erimo.acquisition.frames import Decoder, FrameTally
+from erimo.acquisition.port import Port, PortBusyError, PortError, unopened_port
+from erimo.blocks import Block
+from erimo.config.source import SerialSource
+from erimo.config.station import Station
+from erimo.errors import ConfigError
+
+log = logging.getLogger(__name__)
+
+_BITS_PER_BYTE = 10  # 8N1: with the start and stop bits.
+_QUIET_S = 0.1
+_LOOK_S = 0.25
+_GATHER_S = 0.03
+_REOPEN_S = 0.25
+_SILENCE_S = 30.0
+_BAD_FRAME_LOG_S = 600.0
+
+
+class SerialReader:
+    """Hands timed blocks to `deliver`, which must not wait. `listening` is set while the port is read."""
+
+    def __init__(
+        self,
+        station: Station,
+        source: SerialSource,
+        deliver: Callable[[Block], None],
+        *,
+        stored_end_ns: int | None = None,
+    ) -> None:
+        rate_hz = station.channels[0].rate_hz
+        self.tally = FrameTally()
+        self.listening = asyncio.Event()
+        self._channels = station.channels
+        self._source = source
+        self._deliver = deliver
+        self._clock = SampleClock(station.channel_names, rate_hz, stored_end_ns)
+        self._silence_s = max(_SILENCE_S, float(3 / rate_hz))
+        self._heard_s = 0.0
+        self._faults_logged: set[str] = set()
+        self._bad_logged = 0
+        self._bad_logged_s = -math.inf
+
+    async def run(self) -> None:
+        """Read until cancelled. Raises only if the settings are wrong or the port is taken at the start."""
+        starting = True
+        while True:
+            try:
+                await self._read_until_failure(await Port.open(self._source))
+            except PortError as error:
+                if starting and isinstance(error, PortBusyError):
+                    raise
+                self._warn_once(f"{error}; waiting for the port")
+            starting = False
+            await asyncio.sleep(_REOPEN_S)
+
+    async def _read_until_failure(self, port: Port) -> None:
+        try:
+            self._clock.push([], time.time_ns())
+            self._heard_s = time.monotonic()
+            await self._listen(port)
+        finally:
+            self.listening.clear()
+            for block in self._clock.interrupt():
+                self._deliver(block)
+            await port.close()
+
+    async def _listen(self, port: Port) -> None:
+        # A line that is quiet for a moment is between frames, so what comes next is whole.
+        await port.wait_for_data(_QUIET_S + 2 * _BITS_PER_BYTE / self._source.baud)
+        data = port.read()
+        codec = AsciiDecoder if self._source.protocol == "ascii" else BinaryDecoder
+        decoder = codec(self._channels, self.tally, joined_midway=bool(data))
+        self._take(decoder, data)
+        self.listening.set()
+        if not self._faults_logged:
+            log.info("reading %s (%s, %d baud)", self._source.port, self._source.protocol, self._source.baud)
+        try:
+            while True:
+                if data:
+                    await asyncio.sleep(_GATHER_S)  # Or a UART would wake us for every few bytes.
+                await port.wait_for_data(_LOOK_S)
+                data = port.read()
+                self._take(decoder, data)
+                self._report_trouble()
+        except asyncio.CancelledError:
+            try:
+                self._take(decoder, port.read())
+            except PortError as error:
+                log.debug("%s", error)
+            raise
+
+    def _take(self, decoder: Decoder, data: bytes) -> None:
+        now_ns = time.time_ns()
+        frames = decoder.feed(data)
+        for block in self._clock.push(frames, now_ns):
+            self._deliver(block)
+        if frames:
+            self._heard_s = time.monotonic()
+            if self._faults_logged:
+                self._faults_logged.clear()
+                log.info("reading %s: samples are arriving", self._source.port)
+
+    def _report_trouble(self) -> None:
+        now_s = time.monotonic()
+        if self.tally.bad > self._bad_logged and now_s - self._bad_logged_s > _BAD_FRAME_LOG_S:
+            self._bad_logged, self._bad_logged_s = self.tally.bad, now_s
+            log.warning(
+                "%s: bad frame (%d so far): %s", self._source.port, self.tally.bad, self.tally.last_fault
+            )
+        if now_s - self._heard_s > self._silence_s:
+            silence = f"{self._source.port}: no sample for {self._silence_s:g} s"
+            if "://" in self._source.port:
+                raise PortError(silence)  # A peer that lost power never closes its connection.
+            self._warn_once(silence)
+
+    def _warn_once(self, fault: str) -> None:
+        if fault not in self._faults_logged:
+            self._faults_logged.add(fault)
+            log.warning("%s", fault)
+
+
+def check_source(station: Station) -> list[str]:
+    """What is wrong with [source]. The port is not opened, so a running daemon is not disturbed."""
+    source = station.source
+    if source is None:
+        return []
+    fault = _url_fault(source) if "://" in source.port else _device_fault(Path(source.port))
+    faults = [f"source port {source.port}: {fault}"] if fault else []
+    size = (longest_line_bytes if source.protocol == "ascii" else frame_bytes)(station.channels)
+    needed_baud = math.ceil(size * _BITS_PER_BYTE * station.channels[0].rate_hz)
+    if needed_baud > source.baud and not source.port.startswith("socket://"):
+        faults.append(
+            f"source baud: {source.baud} is too slow; {size} bytes a sample at "
+            f"{station.channels[0].sample_rate_hz:g} Hz need at least {needed_baud}"
+        )
+    return faults
+
+
+def _url_fault(source: SerialSource) -> str | None:
+    try:
+        unopened_port(source)
+        url = urlsplit(source.port)
+        if url.scheme in ("socket", "rfc2217") and not (url.hostname and url.port):
+            return f"needs a host and a port, as in {url.scheme}://logger:4001"
+    except ConfigError:
+        return "not a kind of URL that pyserial knows, such as socket:// or rfc2217://"
+    except (OSError, ValueError) as error:
+        return str(error)
+    return None
+
+
+def _device_fault(path: Path) -> str | None:
+    try:
+        mode = path.stat().st_mode
+    except OSError as error:
+        present = sorted(map(str, Path("/dev/serial/by-id").glob("*")))
+        return f"{error.strerror}" + (f"; this computer has {', '.join(present)}" if present else "")
+    if not stat.S_ISCHR(mode):
+        return "not a serial device; `erimo replay` reads files"
+    if not os.access(path, os.R_OK | os.W_OK):
+        return "this user may not open it; add the user to the device's group (often dialout)"
+    return None
