@@ -1,0 +1,74 @@
+"""Blocks in; signals, means and events out. It has no I/O and no clock."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from erimo.blocks import Block
+from erimo.config.station import Station
+from erimo.events import Event
+from erimo.processing.signals import Means, Signal
+
+if TYPE_CHECKING:
+    from erimo.processing.conditioning import Conditioner
+    from erimo.processing.detection.detector import EventDetector
+
+__all__ = ["Means", "Pipeline", "PipelineOutput", "Signal"]
+
+
+@dataclass(frozen=True, slots=True)
+class PipelineOutput:
+    signals: list[Signal] = field(default_factory=list)
+    means: list[Means] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+
+class Pipeline:
+    """A station's processing. How the stream is cut into blocks changes no result."""
+
+    def __init__(self, station: Station, *, signals: bool = True, events: bool = True) -> None:
+        self._conditioners: dict[str, Conditioner] = {}
+        self._detector: EventDetector | None = None
+        # Each half is imported only when it is wanted: scipy.signal alone costs seconds and 90 MiB.
+        if signals:
+            from erimo.processing import conditioning
+
+            self._conditioners = {each.name: conditioning.Conditioner(each) for each in station.channels}
+        if events and station.detection.enabled:
+            from erimo.processing.detection import detector
+
+            self._detector = detector.EventDetector(station)
+
+    @property
+    def resume_from_ns(self) -> int | None:
+        """A fresh Pipeline fed from this time on gives the same output for the blocks still to come.
+
+        What it gives for the blocks before those comes from cold filters, and is to be dropped.
+        None means that nothing so far matters.
+        """
+        times_ns = [each.resume_from_ns for each in self._conditioners.values()]
+        if self._detector is not None:
+            times_ns.append(self._detector.resume_from_ns)
+        return min((time_ns for time_ns in times_ns if time_ns is not None), default=None)
+
+    def push(self, block: Block) -> PipelineOutput:
+        output = PipelineOutput()
+        if not len(block):
+            return output
+        if conditioners := [
+            self._conditioners[name] for name in block.channels if name in self._conditioners
+        ]:
+            times_ns = block.times_ns()
+            for conditioner in conditioners:
+                signals, means = conditioner.push(block, times_ns)
+                output.signals.extend(signals)
+                output.means.extend(means)
+        if self._detector is not None:
+            output.events.extend(self._detector.push(block))
+        return output
+
+    def flush(self) -> PipelineOutput:
+        """End a record: close open events, and give the last means that have enough samples."""
+        return PipelineOutput(
+            means=[means for each in self._conditioners.values() for means in each.flush()],
+            events=[] if self._detector is None else self._detector.flush(),
+        )
