@@ -1,0 +1,141 @@
+"""The archive: a miniSEED file for each channel and day, in the SDS layout."""
+
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from erimo.blocks import Block, Bools, Counts, true_runs
+from erimo.config.channel import Channel
+from erimo.config.station import Station
+from erimo.errors import InputError, StorageError
+from erimo.formats.mseed import index_records, read_spans
+from erimo.storage.day_file import DayFile
+from erimo.storage.files import storage_errors
+from erimo.storage.overlap import match_stored
+from erimo.times import NS_PER_DAY, format_time, from_datetime, to_datetime
+
+_log = logging.getLogger(__name__)
+_DAYS_KEPT_OPEN = 3
+
+
+class Archive:
+    """`pieces` is for anyone; the other methods are for the folder's writer, one thread at a time."""
+
+    def __init__(self, folder: Path, station: Station, damaged_folder: Path) -> None:
+        self._folder = folder
+        self._station = station
+        self._damaged_folder = damaged_folder
+        self._day_files: dict[tuple[str, int], DayFile] = {}
+
+    def pieces(
+        self, channels: Sequence[Channel], start_ns: int | None, end_ns: int | None
+    ) -> Iterator[Block]:
+        """One-channel runs that reach into this time, whole, in order of their start."""
+        for day, paths in sorted(self._paths_by_day(channels).items()):
+            # A time rounded to the microsecond can put a day's last sample on midnight itself.
+            if _overlaps(day * NS_PER_DAY, (day + 1) * NS_PER_DAY + 1, start_ns, end_ns):
+                yield from self._read_day(channels, paths, start_ns, end_ns)
+
+    def match(self, block: Block) -> tuple[Bools, Counts]:
+        """Which of the block's samples are archived, and its counts with the archived ones in place."""
+        half_ns = round(block.grid.period_ns / 2)
+        start_ns, end_ns = block.start_ns - half_ns, block.end_ns - half_ns
+        pieces = (
+            piece
+            for name in block.channels
+            for day in range(start_ns // NS_PER_DAY, end_ns // NS_PER_DAY + 1)
+            for piece in self._day_file(name, day).pieces(block.start_ns, end_ns)
+        )
+        with storage_errors(self._folder):
+            return match_stored(block, pieces)
+
+    def add(self, run: Block, *, keep_tail: bool) -> Block:
+        """Write those samples of one channel's unbroken run that are not archived yet.
+
+        With `keep_tail` a last record that is not known to be full is held back, and its samples returned.
+        """
+        while len(run):
+            day = run.start_ns // NS_PER_DAY
+            today = run.between(None, (day + 1) * NS_PER_DAY)
+            run = run.cut(len(today), len(run))
+            for new in self._unarchived(today):
+                hold = keep_tail and not len(run) and new.end_ns == today.end_ns
+                with storage_errors(self._folder):
+                    taken = self._day_file(new.channels[0], day).append(new, full_records_only=hold)
+                if hold:
+                    return new.cut(taken, len(new))
+        return run
+
+    def commit(self) -> None:
+        """Put all that was added on the disk, in time order."""
+        with storage_errors(self._folder):
+            for day_file in self._day_files.values():
+                day_file.commit()
+        for key in list(self._day_files)[: -_DAYS_KEPT_OPEN * len(self._station.channels)]:
+            del self._day_files[key]
+
+    def forget(self) -> None:
+        """After a failed write: check each file afresh before it is used again."""
+        self._day_files.clear()
+
+    def _unarchived(self, run: Block) -> list[Block]:
+        stored, counts = self.match(run)
+        if len(differing := np.flatnonzero(counts != run.counts)):
+            _log.warning(
+                "%s: the archive has other counts at the times of %d samples from %s, and keeps them; "
+                "the later ones are only in the journal",
+                run.channels[0],
+                len(differing),
+                format_time(run.grid.time_ns(run.first_index + differing[0])),
+            )
+        return [run.cut(start, stop) for start, stop in true_runs(~stored[0])]
+
+    def _day_file(self, name: str, day: int) -> DayFile:
+        day_file = self._day_files.pop((name, day), None)
+        if day_file is None:
+            channel, date = self._station.channel(name), to_datetime(day * NS_PER_DAY)
+            path = self._folder / self._relative_path(channel, f"{date:%Y}", f"{date:%j}")
+            day_file = DayFile(path, self._station, channel, self._damaged_folder)
+        self._day_files[name, day] = day_file  # last in the order, as the most recently used
+        return day_file
+
+    def _relative_path(self, channel: Channel, year: str, day_of_year: str) -> str:
+        site = self._station.station
+        name = f"{site.network}.{site.code}.{site.location}.{channel.seed_code}.D.{year}.{day_of_year}"
+        return f"{year}/{site.network}/{site.code}/{channel.seed_code}.D/{name}"
+
+    def _paths_by_day(self, channels: Sequence[Channel]) -> dict[int, list[Path]]:
+        paths = defaultdict(list)
+        for channel in channels:
+            for path in self._folder.glob(self._relative_path(channel, "[12]" + "[0-9]" * 3, "[0-9]" * 3)):
+                year, day_of_year = map(int, path.name.split(".")[-2:])
+                new_year = from_datetime(datetime(year, 1, 1, tzinfo=UTC)) // NS_PER_DAY
+                paths[new_year + day_of_year - 1].append(path)
+        return paths
+
+    def _read_day(
+        self, channels: Sequence[Channel], paths: list[Path], start_ns: int | None, end_ns: int | None
+    ) -> Iterator[Block]:
+        with ExitStack() as stack, storage_errors(self._folder):
+            opened = {path: os.fstat(stack.enter_context(path.open("rb")).fileno()) for path in paths}
+            spans = []
+            for path in paths:
+                try:
+                    spans += index_records(path)
+                except InputError as error:
+                    _log.warning("%s", error)
+            wanted = [span for span in spans if _overlaps(span.start_ns, span.end_ns, start_ns, end_ns)]
+            for path, piece in read_spans(self._station, channels, wanted, _log.warning):
+                if not os.path.samestat(opened[path], path.stat()):
+                    raise StorageError(f"{path}: was rewritten while it was being read; try again")
+                yield piece
+
+
+def _overlaps(first_ns: int, after_ns: int, start_ns: int | None, end_ns: int | None) -> bool:
+    return (start_ns is None or after_ns > start_ns) and (end_ns is None or first_ns < end_ns)

@@ -1,0 +1,152 @@
+"""The event catalogue: every revision of every event, in SQLite."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from erimo.errors import StorageError
+from erimo.events import Event
+from erimo.storage.migrations import is_current, migrate
+from erimo.times import NS_PER_S
+
+SAME_EVENT_NS = 2 * NS_PER_S
+TRUNCATED = "truncated"
+
+_BUSY_TIMEOUT_S = 30
+_LAST_REVISIONS = """
+    FROM revisions AS last WHERE time_ns >= ? AND time_ns < ?
+    AND revision = (SELECT max(revision) FROM revisions WHERE id = last.id)
+"""
+
+
+class Catalogue:
+    """Usable from any thread."""
+
+    def __init__(self, path: Path, *, writable: bool) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        with self._errors():
+            self._connection = _open_to_write(path) if writable else _open_to_read(path)
+
+    def close(self) -> None:
+        with self._lock:
+            self._connection.close()
+
+    def put(self, event: Event) -> Event | None:
+        """Store a revision if it is news. Returns it under its stored id and number, or else None."""
+        with self._lock, self._errors(), self._connection:
+            stored_id = self._stored_id(event)
+            if stored_id != event.id:
+                self._connection.execute("INSERT OR IGNORE INTO aliases VALUES (?, ?)", (event.id, stored_id))
+            history = self._history(stored_id)
+            # Through JSON, which rounds times, so that it compares with what was stored.
+            event = Event.from_json(event.model_copy(update={"id": stored_id}).to_json())
+            if history:
+                if not _supersedes(event, history):
+                    return None
+                event = event.model_copy(update={"revision": max(event.revision, history[-1].revision + 1)})
+            self._connection.execute(
+                "INSERT INTO revisions (id, revision, time_ns, event) VALUES (?, ?, ?, ?)",
+                (event.id, event.revision, event.time_ns, event.to_json()),
+            )
+            return event
+
+    def current(self, event: Event) -> Event | None:
+        """The last stored revision of the event that `put` takes this one for."""
+        with self._lock, self._errors():
+            history = self._history(self._stored_id(event))
+        return history[-1] if history else None
+
+    def latest(self, start_ns: int | None = None, end_ns: int | None = None) -> list[Event]:
+        """The last revision of each event from `start_ns` up to `end_ns`, in time order."""
+        with self._lock, self._errors():
+            return self._events(f"SELECT event {_LAST_REVISIONS} ORDER BY time_ns", *_span(start_ns, end_ns))
+
+    def revisions(self, event_id: str) -> list[Event]:
+        """Every revision of an event, oldest first."""
+        with self._lock, self._errors():
+            return self._history(event_id)
+
+    def since(self, sequence: int, limit: int) -> list[tuple[int, Event]]:
+        """Revisions stored after number `sequence` (0 for all), each with its own number."""
+        with self._lock, self._errors():
+            rows = self._connection.execute(
+                "SELECT sequence, event FROM revisions WHERE sequence > ? ORDER BY sequence LIMIT ?",
+                (sequence, limit),
+            ).fetchall()
+        return [(number, Event.from_json(text)) for number, text in rows]
+
+    def _events(self, query: str, *values: int | str) -> list[Event]:
+        return [Event.from_json(text) for (text,) in self._connection.execute(query, values).fetchall()]
+
+    def _history(self, event_id: str) -> list[Event]:
+        return self._events("SELECT event FROM revisions WHERE id = ? ORDER BY revision", event_id)
+
+    def _stored_id(self, event: Event) -> str:
+        for query in (
+            "SELECT id FROM revisions WHERE id = :id",
+            "SELECT id FROM aliases WHERE alias = :id",
+            "SELECT id FROM revisions WHERE time_ns BETWEEN :time - :near AND :time + :near"
+            " ORDER BY abs(time_ns - :time)",
+        ):
+            values = {"id": event.id, "time": event.time_ns, "near": SAME_EVENT_NS}
+            if rows := self._connection.execute(f"{query} LIMIT 1", values).fetchall():
+                return str(rows[0][0])
+        return event.id
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise StorageError(f"{self._path}: {error}") from error
+
+
+def _supersedes(event: Event, history: list[Event]) -> bool:
+    last = history[-1]
+    if not event.final:
+        return not last.final and event.revision > last.revision
+    if not last.final:
+        return True
+    if TRUNCATED in event.flags:
+        return TRUNCATED in last.flags and not any(_same_content(event, each) for each in history)
+    return not _same_content(event, last)
+
+
+def _same_content(event: Event, other: Event) -> bool:
+    return event.model_dump(exclude={"revision"}) == other.model_dump(exclude={"revision"})
+
+
+def _span(start_ns: int | None, end_ns: int | None) -> tuple[int, int]:
+    return -(2**63) if start_ns is None else int(start_ns), 2**63 - 1 if end_ns is None else int(end_ns)
+
+
+def _connect(target: str) -> sqlite3.Connection:
+    return sqlite3.connect(target, uri=True, timeout=_BUSY_TIMEOUT_S, check_same_thread=False)
+
+
+def _open_to_write(path: Path) -> sqlite3.Connection:
+    connection = _connect(path.absolute().as_uri())
+    try:
+        migrate(connection, path)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _open_to_read(path: Path) -> sqlite3.Connection:
+    # "rw" lets SQLite undo a killed writer's half-done change, and still opens a write-protected file.
+    target = f"{path.absolute().as_uri()}?mode=rw" if path.exists() else ":memory:"
+    with closing(_connect(target)) as stored:
+        if is_current(stored, path):
+            connection = _connect(target)
+        else:
+            # Only the writer may change the file, so a reader brings a copy up to date.
+            connection = _connect(":memory:")
+            stored.backup(connection)
+            migrate(connection, path)
+    connection.execute("PRAGMA query_only = ON")
+    return connection

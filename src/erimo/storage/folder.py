@@ -1,0 +1,200 @@
+"""A station's data folder: journal, cursors, archive and catalogue under one format version."""
+
+import fcntl
+import heapq
+import json
+import logging
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import lru_cache
+from operator import attrgetter
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+from erimo.blocks import Block, Bools, Counts
+from erimo.config.channel import Channel
+from erimo.config.station import Station
+from erimo.errors import StorageError
+from erimo.formats.merge import MAX_BLOCK_SAMPLES, merge_pieces
+from erimo.storage.archive import Archive
+from erimo.storage.archiver import Archiver, archived_position
+from erimo.storage.catalogue import Catalogue
+from erimo.storage.cursors import Cursors
+from erimo.storage.files import make_folder, replace_file, storage_errors
+from erimo.storage.journal import Journal, Position
+
+FORMAT_VERSION = 1
+_IDENTITY_FILE = "erimo.json"
+
+_log = logging.getLogger(__name__)
+
+
+class DataFolder:
+    """Made by `open` or `read_only`, and closed by `with` or `close`."""
+
+    def __init__(self, path: Path, station: Station, resources: ExitStack, *, writable: bool) -> None:
+        self.path = path
+        self._station = station
+        self.cursors = Cursors(path / "cursors")
+        self.catalogue = Catalogue(path / "catalogue.sqlite", writable=writable)
+        resources.callback(self.catalogue.close)
+        self.journal = Journal(path / "journal", writable=writable, after=self._furthest_cursor())
+        resources.callback(self.journal.close)
+        self._archive = Archive(path / "archive", station, path / "damaged")
+        self._archive_lock = threading.Lock()
+        self._archiver = (
+            Archiver(self.journal, self.cursors, self._archive, station.channel_names) if writable else None
+        )
+        self._resources = resources.pop_all()
+
+    @classmethod
+    def open(cls, path: str | PathLike[str], station: Station) -> Self:
+        """Become the folder's one writer, creating it if need be."""
+        path = Path(path)
+        with ExitStack() as resources, storage_errors(path):
+            _refuse_file(path)
+            make_folder(path)
+            resources.enter_context(_writer_lock(path))
+            if (path / _IDENTITY_FILE).exists():
+                _check_identity(path, station)
+            else:
+                identity = {"format": FORMAT_VERSION, "station": station.id}
+                replace_file(path / _IDENTITY_FILE, json.dumps(identity).encode() + b"\n")
+            make_folder(path / "archive")
+            return cls(path, station, resources, writable=True)
+
+    @classmethod
+    def read_only(cls, path: str | PathLike[str], station: Station) -> Self:
+        """Read the folder, whether or not a writer is at work in it."""
+        path = Path(path)
+        with ExitStack() as resources, storage_errors(path):
+            _refuse_file(path)
+            if not (path / _IDENTITY_FILE).exists():
+                cause = f"is not a data folder (no {_IDENTITY_FILE})" if path.exists() else "no such folder"
+                raise StorageError(f"{path}: {cause}; give the --data-dir of `erimo run` or `erimo replay`")
+            _check_identity(path, station)
+            return cls(path, station, resources, writable=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        # Waits for a thread that is still archiving: the folder must stay locked until it has done.
+        with self._archive_lock:
+            self._archiver = None
+            self._resources.close()
+
+    def archive_pending(self, *, final: bool = False) -> None:
+        """Move new samples from the journal to the archive: in full records, or with `final` all of them."""
+        with self._archive_lock:
+            self._writer().archive_pending(final=final)
+
+    def match_archived(self, block: Block) -> tuple[Bools, Counts]:
+        """Which of the block's samples are archived, and its counts with the archived ones in place."""
+        with self._archive_lock:
+            self._writer()
+            return self._archive.match(block)
+
+    def read(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[Block]:
+        """Every stored sample from `start_ns` up to, but not at, `end_ns`: once, and in time order."""
+        # The cursor comes first: whatever a writer archives from now on is still found in the journal.
+        pending = archived_position(self.journal, self.cursors)
+        pieces = {
+            rate_hz: heapq.merge(
+                self._archive.pieces(channels, start_ns, end_ns),
+                self._journal_pieces(pending, channels, start_ns, end_ns),
+                key=attrgetter("start_ns"),
+            )
+            for rate_hz, channels in self._station.channels_by_rate.items()
+        }
+        for block in merge_pieces(self._station, pieces, _log.warning):
+            wanted = block.between(start_ns, end_ns)
+            if wanted.present.any():
+                yield wanted
+
+    def _journal_pieces(
+        self, position: Position, channels: Sequence[Channel], start_ns: int | None, end_ns: int | None
+    ) -> Iterator[Block]:
+        """The journal's blocks of these channels in order of their start, without holding them all."""
+        names = {channel.name for channel in channels}
+
+        @lru_cache(maxsize=1)
+        def batch(at: Position) -> tuple[list[Block], Position]:
+            return self.journal.read(at, max_samples=MAX_BLOCK_SAMPLES)
+
+        places = []
+        end = self.journal.end
+        while position < end and batch(position)[0]:
+            blocks, after = batch(position)
+            places += [
+                (block.start_ns, position, number)
+                for number, block in enumerate(blocks)
+                if len(block.between(start_ns, end_ns)) and names.intersection(block.channels)
+            ]
+            position = after
+        for _, position, number in sorted(places):
+            block = batch(position)[0][number]
+            rows = [row for row, name in enumerate(block.channels) if name in names]
+            own = tuple(block.channels[row] for row in rows)
+            yield replace(block, channels=own, counts=block.counts[rows], present=block.present[rows])
+
+    def _writer(self) -> Archiver:
+        if self._archiver is None:
+            raise StorageError(f"{self.path}: is not open for writing")
+        return self._archiver
+
+    def _furthest_cursor(self) -> Position:
+        cursors = (self.cursors.load(name) or {} for name in self.cursors.names())
+        return max((cursor.get("position", 0) for cursor in cursors), default=0)
+
+
+def _refuse_file(path: Path) -> None:
+    for place in (path, *path.parents):
+        if place.exists() and not place.is_dir():
+            raise StorageError(f"{place}: is a file, but --data-dir needs a folder")
+
+
+@contextmanager
+def _writer_lock(path: Path) -> Iterator[None]:
+    """The system frees the lock when its holder dies, so none is ever stale."""
+    with (path / "lock").open("a+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.seek(0)
+            raise StorageError(
+                f"{path}: is in use by another `erimo run` or `erimo replay` (process "
+                f"{file.read().strip() or 'unknown'}); stop that one, or choose another --data-dir"
+            ) from None
+        file.truncate(0)
+        # Only a courtesy, so a full disk must not keep the daemon from starting.
+        with suppress(OSError):
+            os.write(file.fileno(), f"{os.getpid()}\n".encode())
+        yield
+
+
+def _check_identity(path: Path, station: Station) -> None:
+    file = path / _IDENTITY_FILE
+    try:
+        identity = json.loads(file.read_bytes())
+        if identity["format"] > FORMAT_VERSION:
+            raise StorageError(
+                f"{path}: the folder has format {identity['format']}, but this Erimo knows formats up to "
+                f"{FORMAT_VERSION}; upgrade Erimo"
+            )
+        owner = identity["station"]
+    except (ValueError, KeyError, TypeError):
+        raise StorageError(
+            f'{file}: is damaged; it should read like {{"format": {FORMAT_VERSION}, "station": "{station.id}"}}'
+        ) from None
+    if owner != station.id:
+        raise StorageError(
+            f"{path}: holds the data of station {owner}, not of {station.id}; choose another --data-dir"
+        )

@@ -1,0 +1,104 @@
+"""The bytes of a journal record, as docs/storage.md sets them out."""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from erimo.blocks import Block, SampleGrid
+from erimo.errors import StorageError
+
+MAGIC = b"\xe5EJ"
+VERSION = 1
+# One bad byte costs a whole record, so long blocks are stored in pieces.
+MAX_RECORD_COUNTS = 32_768
+
+_FRAME = struct.Struct("<3sBII")  # magic, version, length of the body, CRC-32
+_CHECKED_FRAME_BYTES = 8
+_HEAD = struct.Struct("<qHBH")  # first index, samples, bytes a count, length of the layout
+_MAX_BODY_BYTES = 1 << 20
+
+
+class Record(NamedTuple):
+    """A record that passed its check, with its counts still packed."""
+
+    layout: bytes
+    first_index: int
+    samples: int
+    count_bytes: int
+    payload: bytes
+
+    @property
+    def end_ns(self) -> int:
+        return _parse_layout(self.layout)[0].time_ns(self.first_index + self.samples)
+
+    def continues(self, last: "Record") -> bool:
+        return self.layout == last.layout and self.first_index == last.first_index + last.samples
+
+
+def encode_block(block: Block) -> list[bytes]:
+    """One record, or several for a long block."""
+    step = max(MAX_RECORD_COUNTS // len(block.channels), 1)
+    return [_encode(block.cut(start, start + step)) for start in range(0, len(block), step)]
+
+
+def _encode(block: Block) -> bytes:
+    complete = block.present.all()
+    counts = block.counts if complete else np.where(block.present, block.counts, 0)
+    largest = max(int(counts.max()), ~int(counts.min()))
+    count_bytes = 1 if largest < 1 << 7 else 2 if largest < 1 << 15 else 4
+    layout = f"{block.grid.origin_ns} {block.grid.rate_hz} {' '.join(block.channels)}".encode()
+    body = b"".join(
+        (
+            _HEAD.pack(block.first_index, len(block), count_bytes, len(layout)),
+            layout,
+            counts.astype(f"<i{count_bytes}").tobytes(),
+            b"" if complete else np.packbits(block.present).tobytes(),
+        )
+    )
+    checked = _FRAME.pack(MAGIC, VERSION, len(body), 0)[:_CHECKED_FRAME_BYTES]
+    return _FRAME.pack(MAGIC, VERSION, len(body), zlib.crc32(body, zlib.crc32(checked))) + body
+
+
+def read_record(file: BinaryIO) -> Record | None:
+    """The record at the file's position, or None if no sound one starts there."""
+    frame = file.read(_FRAME.size)
+    if len(frame) < _FRAME.size:
+        return None
+    magic, version, length, crc = _FRAME.unpack(frame)
+    if magic != MAGIC or length > _MAX_BODY_BYTES:
+        return None
+    body = file.read(length)
+    if zlib.crc32(body, zlib.crc32(frame[:_CHECKED_FRAME_BYTES])) != crc:
+        return None
+    if version != VERSION:
+        raise StorageError(f"{file.name}: holds records of version {version}; upgrade Erimo to read them")
+    first_index, samples, count_bytes, layout_bytes = _HEAD.unpack_from(body)
+    payload_start = _HEAD.size + layout_bytes
+    return Record(body[_HEAD.size : payload_start], first_index, samples, count_bytes, body[payload_start:])
+
+
+def decode_run(records: Sequence[Record]) -> Block:
+    """One block from records of which each continues the last."""
+    grid, channels = _parse_layout(records[0].layout)
+    counts = np.empty((len(channels), sum(record.samples for record in records)), dtype=np.int32)
+    present = np.ones(counts.shape, dtype=bool)
+    start = 0
+    for _, _, samples, count_bytes, payload in records:
+        size, columns = len(channels) * samples, slice(start, start + samples)
+        counts[:, columns] = np.frombuffer(payload, f"<i{count_bytes}", size).reshape(-1, samples)
+        if len(payload) > size * count_bytes:
+            bits = np.frombuffer(payload, np.uint8, offset=size * count_bytes)
+            present[:, columns] = np.unpackbits(bits, count=size).reshape(-1, samples)
+        start += samples
+    return Block(channels, grid, records[0].first_index, counts, present)
+
+
+@lru_cache(maxsize=64)
+def _parse_layout(layout: bytes) -> tuple[SampleGrid, tuple[str, ...]]:
+    origin_ns, rate_hz, *channels = layout.decode().split(" ")
+    return SampleGrid(int(origin_ns), Fraction(rate_hz)), tuple(channels)
