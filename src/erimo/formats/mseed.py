@@ -1,0 +1,152 @@
+"""miniSEED: writes version 2, and reads versions 2 and 3."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList, get_error_messages, nslc2sourceid
+
+from erimo.blocks import Block, Counts, SampleGrid
+from erimo.config.channel import Channel
+from erimo.config.station import Station
+from erimo.errors import InputError
+from erimo.formats.merge import Note, merge_pieces
+from erimo.formats.mseed_index import Span, index_records, log_note
+from erimo.times import format_time
+
+__all__ = ["RECORD_BYTES", "Span", "index_records", "pack_records", "read_blocks", "read_spans", "source_id"]
+
+RECORD_BYTES = 512
+RATE_TOLERANCE = 0.005
+"""How far a digitiser's measured rate may lie from the nominal one, as a part of it."""
+_STEIM2_STEP_LIMIT = 1 << 29
+
+
+def source_id(station: Station, channel: Channel) -> str:
+    """The FDSN identifier, such as FDSN:XX_ERM__M_S_1."""
+    site = station.station
+    return nslc2sourceid(site.network, site.code, site.location, channel.seed_code)
+
+
+def pack_records(
+    station: Station, channel: Channel, grid: SampleGrid, first_index: int, counts: Counts
+) -> list[bytes]:
+    """One channel's unbroken run as 512-byte records; the last may be part full.
+
+    They are Steim2, or plain 32-bit integers if the run has a step too large for Steim2.
+    """
+    if len(counts) == 0:
+        return []
+    fits_steim2 = np.abs(np.diff(counts.astype(np.int64))).max(initial=0) < _STEIM2_STEP_LIMIT
+    record = MS3Record(
+        reclen=RECORD_BYTES, encoding=DataEncoding.STEIM2 if fits_steim2 else DataEncoding.INT32
+    )
+    record.formatversion = 2
+    record.pubversion = 2  # Quality code D.
+    record.sourceid = source_id(station, channel)
+    # libmseed takes a negative rate as a period, which is exact where the rate is not.
+    record.samprate = float(grid.rate_hz if grid.rate_hz >= 1 else -1 / grid.rate_hz)
+    record.starttime = grid.time_ns(first_index)
+    return list(record.generate(np.ascontiguousarray(counts, dtype=np.int32), "i"))
+
+
+def read_blocks(
+    station: Station,
+    paths: Iterable[Path],
+    start_ns: int | None = None,
+    end_ns: int | None = None,
+    *,
+    note: Note = log_note,
+) -> Iterator[Block]:
+    """The station's samples from `start_ns` up to, but not at, `end_ns`, each once and in time order."""
+    spans = [
+        span
+        for path in paths
+        for span in index_records(path, note=note)
+        if (start_ns is None or span.end_ns > start_ns) and (end_ns is None or span.start_ns < end_ns)
+    ]
+    pieces = {
+        rate_hz: (piece for _, piece in read_spans(station, channels, spans, note))
+        for rate_hz, channels in station.channels_by_rate.items()
+    }
+    for block in merge_pieces(station, pieces, note):
+        wanted = block.between(start_ns, end_ns)
+        if wanted.present.any():
+            yield wanted
+
+
+def read_spans(
+    station: Station, channels: Iterable[Channel], spans: Iterable[Span], note: Note
+) -> Iterator[tuple[Path, Block]]:
+    """The spans of `channels` as one-channel blocks in order of their start. Rates are checked at once."""
+    by_id = {source_id(station, channel): channel for channel in channels}
+    own = sorted((span for span in spans if span.source_id in by_id), key=lambda span: span.start_ns)
+    for span in own:
+        channel = by_id[span.source_id]
+        if abs(span.rate_hz / channel.rate_hz - Fraction(1)) > RATE_TOLERANCE:
+            raise InputError(
+                f"{span.path}: {channel.seed_code} is sampled at {float(span.rate_hz):g} Hz, but the station "
+                f"file gives {channel.name} a sample_rate_hz of {channel.sample_rate_hz:g}"
+            )
+    return ((span.path, _read_span(span, by_id[span.source_id], note)) for span in own)
+
+
+def _read_span(span: Span, channel: Channel, note: Note) -> Block:
+    try:
+        with span.path.open("rb") as file:
+            file.seek(span.start_byte)
+            records = file.read(span.end_byte - span.start_byte)
+    except OSError as error:
+        raise InputError(f"{span.path}: {error.strerror}") from None
+    samples = _decode(records, span.source_id, span.sample_count)
+    if samples is None:
+        samples = _salvage(records, span, channel, note)
+    if samples.dtype == np.int32:
+        return Block((channel.name,), span.grid, 0, samples[None], np.ones((1, len(samples)), bool))
+    present = ~np.isnan(samples)
+    samples = np.where(present, samples, 0).astype(np.float64)
+    no_count = np.flatnonzero((samples != np.rint(samples)) | (samples < -(2**31)) | (samples >= 2**31))
+    if len(no_count):
+        raise InputError(
+            f"{span.path}: {channel.seed_code} at {format_time(span.grid.time_ns(no_count[0]))}: "
+            f"{samples[no_count[0]]:g} is not a whole count; give the digitiser's raw counts"
+        )
+    return Block((channel.name,), span.grid, 0, samples.astype(np.int32)[None], present[None])
+
+
+def _decode(records: bytes, wanted_id: str, count: int) -> NDArray[np.generic] | None:
+    """The `count` samples that the records hold, or None if any is damaged."""
+    try:
+        with MS3TraceList(buffer=records, unpack_data=True, sourceid=wanted_id) as traces:
+            # libmseed only warns when a Steim record fails its own check.
+            if any("integrity" in message for message in get_error_messages()):
+                return None
+            runs = [np.array(segment.np_datasamples) for trace in traces for segment in trace]
+    except MiniSEEDError:
+        return None
+    return runs[0] if len(runs) == 1 and len(runs[0]) == count else None
+
+
+def _salvage(records: bytes, span: Span, channel: Channel, note: Note) -> NDArray[np.float64]:
+    """The span's samples record by record, with NaN for those of damaged records."""
+    samples = np.full(span.sample_count, np.nan)
+    index = 0
+    try:
+        for record in MS3Record.from_buffer(records):
+            if record.sourceid != span.source_id:
+                continue
+            count = record.samplecnt
+            decoded = _decode(bytes(record.record), span.source_id, count)
+            if decoded is None:
+                note(
+                    f"{span.path}: {channel.seed_code} at {format_time(record.starttime)}: "
+                    f"a damaged record of {count} samples was left out"
+                )
+            else:
+                samples[index : index + count] = decoded
+            index += count
+    except (MiniSEEDError, ValueError):
+        raise InputError(f"{span.path}: the file changed while it was being read") from None
+    return samples
