@@ -1,20 +1,84 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from erimo.errors import InputError
 
+MAX_SMALL_FILE_CHARACTERS = 10_000_000
+UNDECODED = re.compile("[\udc80-\udcff]")
+"""Matches what stands in text for a byte that its encoding does not explain."""
 
-def read_text(path: Path) -> str:
-    """A small file's text with \\n line ends, or InputError."""
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """A text file, gzipped or not, with \\n line ends. Faults in reading it become InputError.
+
+    A byte-order mark settles the encoding; otherwise it is `encoding` or UTF-8. A code page is never
+    guessed: its bytes come through as UNDECODED, since in a comment or a title they do no harm.
+    """
     try:
-        raw = path.read_bytes()
+        with ExitStack() as stack:
+            raw: io.BufferedReader | gzip.GzipFile = stack.enter_context(path.open("rb"))
+            if raw.peek(2).startswith(b"\x1f\x8b"):
+                raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
+            found = _encoding(path, raw.peek(512)[:512], encoding)
+            yield stack.enter_context(io.TextIOWrapper(raw, found, errors="surrogateescape"))
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path}: the gzip file is damaged or cut short") from None
+    except UnicodeError as error:
+        raise InputError(f"{path}: the text is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from None
+
+
+def _encoding(path: Path, head: bytes, declared: str | None) -> str:
+    for start, what in _NOT_TEXT.items():
+        if head.startswith(start):
+            raise InputError(f"{path}: this is {what}")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if declared:
+        return declared
+    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(head) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return "utf-8"
+
+
+def read_text(path: Path, *, keep_undecoded: bool = False) -> str:
+    """A small file's text with \\n line ends, or InputError."""
+    with open_text(path) as file:
+        text = file.read(MAX_SMALL_FILE_CHARACTERS + 1)
+    if len(text) > MAX_SMALL_FILE_CHARACTERS:
+        raise InputError(f"{path}: too long for a file of this kind (over 10 million characters)")
+    if not keep_undecoded and (found := UNDECODED.search(text)):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8")
+    return text
+
+
+def quoted(text: str) -> str:
+    """A piece of a user's file, fit to stand in a one-line message."""
+    return repr(UNDECODED.sub("?", text if len(text) <= 80 else text[:77] + "..."))

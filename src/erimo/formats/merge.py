@@ -18,7 +18,7 @@ Note = Callable[[str], None]
 MAX_BLOCK_SAMPLES = 1 << 16
 # Just under half, so that a channel sampled midway between the others always falls the same way.
 _ROUND_UP_WITHIN = Fraction(49, 100)
-_SHIFT_WORTH_SAYING = 0.1
+SHIFT_WORTH_SAYING = 0.1
 
 
 def grid_tolerance_ns(rate_hz: Fraction) -> int:
@@ -131,7 +131,7 @@ class _Merger:
     def _say_if_shifted(self, piece: Block, place: Block) -> None:
         shift_ns = max(abs(piece.start_ns - place.start_ns), abs(piece.end_ns - place.end_ns))
         shift = float(shift_ns / place.grid.period_ns)
-        if shift > _SHIFT_WORTH_SAYING and not self._shifted.issuperset(piece.channels):
+        if shift > SHIFT_WORTH_SAYING and not self._shifted.issuperset(piece.channels):
             self._shifted.update(piece.channels)
             self._note(
                 f"{', '.join(piece.channels)}: samples from {format_time(piece.start_ns)} lie {shift:.2f} of "

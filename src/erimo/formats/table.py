@@ -1,0 +1,254 @@
+"""The one reader of tables that people save: finds the header and the delimiter, and streams the rows.
+
+Cells come as text; `table_numbers` and `table_times` turn columns of them into values.
+"""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+from erimo.errors import InputError
+from erimo.formats.merge import Note
+from erimo.formats.table_options import TableOptions
+from erimo.text import UNDECODED, open_text, quoted
+
+MAX_LINE_CHARACTERS = 100_000
+MAX_LINES_BEFORE_HEADER = 1000
+BATCH_ROWS = 16_384
+_DELIMITERS = ",;\t| "
+_COMMENT_MARKS = ("#", "%", "//")
+_PADDING = " \t\n\xa0\u3000\u200b\ufeff\x1a\0"
+_UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
+
+
+def column_key(name: str) -> str:
+    """A heading without the differences that mean nothing: case, width and spacing."""
+    return "_".join(unicodedata.normalize("NFKC", name).strip(_PADDING + "'\"").casefold().split())
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    index: int
+    heading: str
+    key: str
+    unit: str
+    """From brackets in the heading or from a row of units; empty if there is neither."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """A batch of rows, by column."""
+
+    lines: Sequence[int]
+    cells: Sequence[Sequence[str]]
+
+
+class Table:
+    """A delimited text file. The header is the early line with the most of the `expected` headings."""
+
+    def __init__(self, path: Path, expected: Iterable[str], options: TableOptions, note: Note) -> None:
+        self.path = path
+        self.options = options
+        self.note = note
+        self._renamed = {column_key(theirs): column_key(ours) for ours, theirs in options.columns.items()}
+        with open_text(path, options.encoding) as file:
+            head = list(islice(self._lines(file), MAX_LINES_BEFORE_HEADER))
+        self.header_line, self.delimiter = self._find_header(head, list(expected))
+        self._headings = _split_heading_line(head[self.header_line - 1], self.delimiter)
+        self._lines_before_rows, units = self._find_units(head)
+        self.columns = tuple(
+            Column(index, heading, self._key(heading), _split_unit(heading)[1] or units.get(index, ""))
+            for index, heading in enumerate(self._headings)
+        )
+
+    def find(self, *names: str) -> Column | None:
+        """The column with the first of these names that the table has."""
+        for name in names:
+            found = [column for column in self.columns if column.key == column_key(name)]
+            if len(found) > 1:
+                raise self.error(
+                    self.header_line, f"{len(found)} columns are named {name}; rename the others"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}: line {line}: {cause}")
+
+    def cell_error(self, rows: Rows, row: int, column: Column, cause: str) -> InputError:
+        cell = rows.cells[column.index][row].strip()
+        return self.error(rows.lines[row], f"{column.heading}: {quoted(cell)} {cause}")
+
+    def describe_header(self) -> str:
+        """The headings, for a message about one that is lacking."""
+        text = ", ".join(self._headings)
+        return f"the header has {quoted(text)}{_encoding_hint(text)}"
+
+    def batches(self, *, quiet: bool = False) -> Iterator[Rows]:
+        """The rows, without blank ones, comments and repeated headers. Each call reads the file afresh."""
+        note: Note = (lambda _: None) if quiet else self.note
+        records = self._records(note)
+        while batch := list(islice(records, BATCH_ROWS)):
+            lines, cells = zip(*batch, strict=True)
+            yield Rows(lines, list(zip(*cells, strict=True)))
+
+    def _lines(self, file: TextIO) -> Iterator[str]:
+        for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise self.error(number, f"over {MAX_LINE_CHARACTERS} characters long; this is not a table")
+            yield line
+
+    def _key(self, heading: str) -> str:
+        key = column_key(_split_unit(heading)[0])
+        return self._renamed.get(column_key(heading)) or self._renamed.get(key, key)
+
+    def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
+        keys = {column_key(name) for name in expected}
+        best, best_rank = None, (0, 0.0, False)
+        for number, line in enumerate(head, 1):
+            commented = line.lstrip(_PADDING).startswith(_COMMENT_MARKS)
+            for delimiter in _DELIMITERS:
+                headings = _split_heading_line(line, delimiter)
+                matches = len(keys.intersection(map(self._key, headings)))
+                # A title may name the columns too, but among other words.
+                rank = (matches, matches / max(len(headings), 1), not commented)
+                if matches and rank > best_rank:
+                    best, best_rank = (number, delimiter), rank
+            if best and not commented and _BEGINS_AS_NUMBER.match(line) and number > best[0] + 20:
+                break
+        if best:
+            return best
+        first = next(((number, line) for number, line in enumerate(head, 1) if line.strip(_PADDING)), None)
+        if first is None:
+            raise InputError(f"{self.path}: the file is empty")
+        if "\0" in "".join(head[:10]):
+            raise InputError(f"{self.path}: neither a text table nor a format that Erimo reads")
+        raise self.error(
+            first[0],
+            f"{quoted(first[1].strip())} is not a header with columns such as {', '.join(expected[:4])}; "
+            f"add one, or name the file's own headings with --column NAME=HEADING{_encoding_hint(first[1])}",
+        )
+
+    def _find_units(self, head: list[str]) -> tuple[int, dict[int, str]]:
+        """The number of the last line above the data, and the units that a row there gives."""
+        last, units = self.header_line, dict[int, str]()
+        for line in head[last : last + 3]:
+            cells = _split_line(line, self.delimiter)
+            if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells):
+                break
+            last += 1
+            if not units and any(cells) and not cells[0].startswith(_COMMENT_MARKS):
+                units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
+        return last, units
+
+    def _records(self, note: Note) -> Iterator[tuple[int, list[str]]]:
+        width, short_lines, first_short_line = len(self._headings), 0, 0
+        with open_text(self.path, self.options.encoding) as file:
+            lines = _RowLines(self._lines(file), self._lines_before_rows, self.delimiter)
+            try:
+                for cells in _reader(lines, self.delimiter):
+                    if len(cells) == width and cells[0][:1].isdigit():
+                        yield lines.number, cells
+                    elif not self._is_row(cells):
+                        continue
+                    elif len(cells) >= width:
+                        yield lines.number, self._narrowed(cells, lines.number)
+                    elif not lines.ended:
+                        note(f"{self.path}: line {lines.number}: the last row is cut short, and was left out")
+                    elif self.delimiter == " ":
+                        cause = f"{len(cells)} values for {width} columns; write NaN for a missing one"
+                        raise self.error(lines.number, cause)
+                    else:
+                        short_lines, first_short_line = short_lines + 1, first_short_line or lines.number
+                        yield lines.number, cells + [""] * (width - len(cells))
+            except csv.Error as error:
+                raise self.error(
+                    lines.number, f"a quote is left open at or above this line ({error})"
+                ) from None
+        if short_lines:
+            note(
+                f"{self.path}: line {first_short_line}: fewer cells than the header has; "
+                f"in {short_lines} such rows the last columns were taken as empty"
+            )
+
+    def _is_row(self, cells: list[str]) -> bool:
+        cells = [cell.strip(_PADDING) for cell in cells]
+        if not any(cells) or cells[0].startswith(_COMMENT_MARKS):
+            return False
+        return cells[: len(self._headings)] != self._headings
+
+    def _narrowed(self, cells: list[str], line: int) -> list[str]:
+        width = len(self._headings)
+        if self.delimiter == " " and len(cells) > width:
+            cells = _rejoin_times(cells)
+        if len(cells) < width or any(cell.strip(_PADDING) for cell in cells[width:]):
+            hint = "; with decimal commas, separate cells by semicolons" if self.delimiter == "," else ""
+            raise self.error(line, f"{len(cells)} cells, but the header has {width}{hint}")
+        return cells[:width]
+
+
+class _RowLines:
+    """The lines below the header without comments, whose quotes must not reach the CSV parser."""
+
+    def __init__(self, lines: Iterator[str], skipped: int, delimiter: str) -> None:
+        self._lines = islice(enumerate(lines, 1), skipped, None)
+        self._tidy: Callable[[str], str] = _single_spaced if delimiter == " " else str
+        self.number = skipped
+        self.ended = True
+
+    def __iter__(self) -> Iterator[str]:
+        for self.number, line in self._lines:
+            if not line.startswith(_COMMENT_MARKS):
+                self.ended = line[-1] == "\n"
+                yield self._tidy(line)
+
+
+def _single_spaced(line: str) -> str:
+    return " ".join(line.split())
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+
+
+def _split_line(line: str, delimiter: str) -> list[str]:
+    line = _single_spaced(line) if delimiter == " " else line
+    return [cell.strip(_PADDING) for cell in next(_reader([line], delimiter), [])]
+
+
+def _split_heading_line(line: str, delimiter: str) -> list[str]:
+    line = line.lstrip("#%/\ufeff")
+    if delimiter == " ":
+        line = re.sub(r"\s+(?=[(\[])", "", line)
+    headings = _split_line(line, delimiter)
+    while headings and not headings[-1]:
+        headings.pop()
+    return headings
+
+
+def _split_unit(heading: str) -> tuple[str, str]:
+    found = _UNIT.fullmatch(heading[:200])
+    return (found[1], found[2].strip()) if found else (heading, "")
+
+
+def _rejoin_times(cells: list[str]) -> list[str]:
+    """Where spaces separate the cells, a date and its clock time fall apart."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if re.match(r"\d\d?:\d\d", cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _encoding_hint(text: str) -> str:
+    return " (it is not UTF-8: give --encoding, such as cp932 or cp1252)" if UNDECODED.search(text) else ""

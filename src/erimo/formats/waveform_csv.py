@@ -1,0 +1,212 @@
+"""Waveforms as a table: a time and a count for each channel in every row."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from erimo.blocks import Block, Floats, SampleGrid, Times
+from erimo.config.channel import Channel
+from erimo.config.station import Station
+from erimo.formats.merge import MAX_BLOCK_SAMPLES, SHIFT_WORTH_SAYING, Note, grid_tolerance_ns
+from erimo.formats.mseed import RATE_TOLERANCE
+from erimo.formats.table import Column, Rows, Table, column_key
+from erimo.formats.table_numbers import NumberReader
+from erimo.formats.table_options import TableOptions
+from erimo.formats.table_times import TIME_HEADINGS, TimeReader
+from erimo.text import quoted
+from erimo.times import NS_PER_S
+
+_LONGEST_GAP_IN_A_PIECE = 1000
+_FEWEST_STEPS_TO_JUDGE_LATER_ROWS = 100
+
+
+def read_csv_pieces(station: Station, path: Path, options: TableOptions, note: Note) -> Iterator[Block]:
+    """The file's samples as blocks of channels of one rate. They follow the rows, which may be in any order."""
+    names = [name for channel in station.channels for name in (channel.name, channel.seed_code)]
+    table = Table(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note)
+    times, numbers = TimeReader(table), NumberReader(table)
+    columns = _channel_columns(station, table)
+    _say_what_is_left(station, table, [*times.columns, *columns.values()], columns)
+    groups = [
+        _RateGroup(table, found)
+        for channels in station.channels_by_rate.values()
+        if (found := [channel for channel in channels if channel.name in columns])
+    ]
+    for rows in table.batches():
+        times_ns = times.read(rows)
+        for group in groups:
+            values = [_counts(table, numbers, rows, columns[each.name], each) for each in group.channels]
+            yield from group.pieces(_Samples(np.array(rows.lines), times_ns, np.array(values)))
+
+
+def _channel_columns(station: Station, table: Table) -> dict[str, Column]:
+    columns = {}
+    names = {column_key(name) for name in station.channel_names}
+    for channel in station.channels:
+        codes = [] if column_key(channel.seed_code) in names else [channel.seed_code]
+        if column := table.find(channel.name, f"{channel.name}_counts", *codes):
+            if any(word in column_key(column.unit) for word in ("strain", "volt", "ε")) or (
+                column_key(column.unit) in ("v", "mv", "nstr", "ustr", "nm/m", "ppb", "ppm")
+            ):
+                cause = f"{channel.name} is in {quoted(column.unit)}; give the digitiser's raw counts"
+                raise table.error(table.header_line, cause)
+            columns[channel.name] = column
+    if not columns:
+        raise table.error(
+            table.header_line,
+            f"no column is named as a channel ({', '.join(station.channel_names)}): {table.describe_header()}; "
+            f"name them with --column {station.channel_names[0]}=HEADING",
+        )
+    return columns
+
+
+def _say_what_is_left(station: Station, table: Table, used: list[Column], found: dict[str, Column]) -> None:
+    sensors = {column_key(sensor.name) for sensor in station.environment}
+    unused = [column for column in table.columns if column not in used and column.heading]
+    for what, names in (
+        (
+            "environment columns are not stored",
+            [quoted(each.heading) for each in unused if each.key in sensors],
+        ),
+        (
+            "columns that name no channel were left out",
+            [quoted(each.heading) for each in unused if each.key not in sensors],
+        ),
+        ("channels with no column", [name for name in station.channel_names if name not in found]),
+    ):
+        if names:
+            table.note(f"{table.path}: {what}: {', '.join(names)}")
+
+
+def _counts(table: Table, numbers: NumberReader, rows: Rows, column: Column, channel: Channel) -> Floats:
+    values = numbers.read(rows, column)
+    lowest, highest = channel.count_range
+    if (broken := np.abs(values - np.rint(values)) > 0).any():
+        cause = "is not a whole count; give the digitiser's raw counts"
+        raise table.cell_error(rows, int(broken.argmax()), column, cause)
+    if (outside := (values < lowest) | (values > highest)).any():
+        cause = f"{outside_range(channel)}, or name a mark of missing values with --missing"
+        raise table.cell_error(rows, int(outside.argmax()), column, cause)
+    return values
+
+
+def outside_range(channel: Channel) -> str:
+    lowest, highest = channel.count_range
+    return f"is outside the channel's counts, {lowest} to {highest}; check bits and zero_count in the station file"
+
+
+@dataclass(frozen=True, slots=True)
+class _Samples:
+    lines: NDArray[np.int64]
+    times_ns: Times
+    values: Floats
+    """A row for each channel, with NaN where there is no sample."""
+
+    def take(self, which: slice | NDArray[np.intp]) -> "_Samples":
+        return _Samples(self.lines[which], self.times_ns[which], self.values[:, which])
+
+
+class _RateGroup:
+    """Puts the rows of channels that share a rate on a sample grid, and starts a new one at each tear."""
+
+    def __init__(self, table: Table, channels: Sequence[Channel]) -> None:
+        self.channels = channels
+        self._table = table
+        self._rate_hz = channels[0].rate_hz
+        self._period_ns = float(NS_PER_S / self._rate_hz)
+        self._grid: SampleGrid | None = None
+        self._shift_said = False
+
+    def pieces(self, samples: _Samples) -> Iterator[Block]:
+        filled = np.flatnonzero(~np.isnan(samples.values).all(axis=0))
+        if len(filled) == 0:
+            return
+        self._check_times_differ(samples.take(filled))
+        # Rows without a value may be gaps, which show the rate, or belong to faster channels.
+        steps_ns = np.diff(np.unique(samples.times_ns[filled]))
+        if (fault := self._rate_fault(steps_ns)) and self._rate_fault(np.diff(np.unique(samples.times_ns))):
+            raise self._table.error(int(samples.lines[0]), fault)
+        samples = samples.take(filled[np.argsort(samples.times_ns[filled], kind="stable")])
+        tolerance_ns = self._tolerance_ns(samples.times_ns, steps_ns)
+        start, reach = 0, len(filled)
+        while start < len(filled):
+            grid, indices = self._next_run(samples.take(slice(start, start + reach)), tolerance_ns)
+            yield from self._blocks(grid, indices, samples.values[:, start : start + len(indices)])
+            start, reach = start + len(indices), 4 * len(indices)
+
+    def _check_times_differ(self, samples: _Samples) -> None:
+        both = ~np.isnan(samples.values[:, 1:] + samples.values[:, :-1])
+        clash = (np.diff(samples.times_ns) == 0) & (both & (np.diff(samples.values) != 0)).any(axis=0)
+        if clash.sum() > max(len(clash) / 10, 1):
+            raise self._table.error(
+                int(samples.lines[clash.argmax() + 1]),
+                "this row and many more repeat the time of the row above with other values; "
+                f"save times finely enough to tell samples {self._period_ns / NS_PER_S:.4g} s apart",
+            )
+
+    def _rate_fault(self, steps_ns: Times) -> str | None:
+        if len(steps_ns) < (2 if self._grid is None else _FEWEST_STEPS_TO_JUDGE_LATER_ROWS):
+            return None
+        steps = steps_ns / self._period_ns
+        single = steps[np.abs(steps - 1) < 0.5]
+        if len(single) < len(steps) / 10 or np.median(steps) <= 0.5:
+            step = float(np.median(steps))
+        else:
+            step = float(single.mean())
+            # Rounding of the times cancels along a run of rows, except at its ends.
+            doubt = np.ptp(single) * np.sqrt(len(steps) - len(single) + 1) / len(single)
+            if abs(step - 1) <= RATE_TOLERANCE + doubt:
+                return None
+        channel = self.channels[0]
+        return (
+            f"rows from here on are {step * self._period_ns / NS_PER_S:.4g} s apart "
+            f"({float(self._rate_hz) / step:.4g} Hz), but the station file gives {channel.name} "
+            f"a sample_rate_hz of {channel.sample_rate_hz:g}"
+        )
+
+    def _tolerance_ns(self, times_ns: Times, steps_ns: Times) -> float:
+        """How far from the grid the rounding or jitter of these times can put them."""
+        errors_ns = np.abs(steps_ns - self._period_ns)
+        errors_ns = errors_ns[errors_ns < self._period_ns / 2]
+        jitter_ns = 2 * float(np.quantile(errors_ns, 0.8, method="lower")) if len(errors_ns) else 0
+        last_digit_ns = next(10**power for power in range(9, -1, -1) if not (times_ns % 10**power).any())
+        rounding_ns = last_digit_ns if self._period_ns % last_digit_ns and len(errors_ns) else 0
+        return max(grid_tolerance_ns(self._rate_hz), min(max(jitter_ns, rounding_ns), 0.45 * self._period_ns))
+
+    def _next_run(self, samples: _Samples, tolerance_ns: float) -> tuple[SampleGrid, NDArray[np.int64]]:
+        """The grid of the first sample, and the indices on it of as many samples as make one piece."""
+        first_ns = int(samples.times_ns[0])
+        grid = self._grid
+        if grid is None or abs(grid.time_ns(grid.nearest_index(first_ns)) - first_ns) > tolerance_ns:
+            grid = self._grid = SampleGrid(first_ns, self._rate_hz)
+        first_index = grid.nearest_index(first_ns)
+        positions = (samples.times_ns - grid.time_ns(first_index)) / self._period_ns
+        indices = np.rint(positions).astype(np.int64)
+        shifts = np.abs(positions - indices)
+        ends = (shifts * self._period_ns > tolerance_ns) | (indices >= MAX_BLOCK_SAMPLES)
+        ends[1:] |= np.diff(indices) > _LONGEST_GAP_IN_A_PIECE
+        ends[0] = False
+        count = int(ends.argmax()) or len(ends)
+        worst = shifts[:count].argmax()
+        if shifts[worst] > SHIFT_WORTH_SAYING and not self._shift_said:
+            self._shift_said = True
+            self._table.note(
+                f"{self._table.path}: line {samples.lines[worst]}: times are uneven or coarsely rounded, and "
+                f"were moved onto an even grid (this one by {shifts[worst]:.2f} of a sample)"
+            )
+        return grid, first_index + indices[:count]
+
+    def _blocks(self, grid: SampleGrid, indices: NDArray[np.int64], values: Floats) -> Iterator[Block]:
+        """One block; and where rows repeat a time, more that overlap it, for the merger to compare."""
+        names = tuple(channel.name for channel in self.channels)
+        first_index = int(indices[0])
+        while len(indices):
+            new = np.diff(indices, prepend=indices[0] - 1) > 0
+            spread = np.full((len(names), indices[-1] - first_index + 1), np.nan)
+            spread[:, indices[new] - first_index] = values[:, new]
+            yield Block(names, grid, first_index, np.nan_to_num(spread).astype(np.int32), ~np.isnan(spread))
+            differs = ~np.isclose(spread[:, indices - first_index], values, rtol=0, atol=0, equal_nan=True)
+            indices, values = indices[differs.any(axis=0)], values[:, differs.any(axis=0)]
