@@ -43,7 +43,7 @@ class Archive:
                 yield from self._read_day(channels, paths, start_ns, end_ns)
 
     def match(self, block: Block) -> tuple[Bools, Counts]:
-        """Which of the block's samples are archived, and its counts with the archived ones in place."""
+        """At which of the block's times there is a sample, and its counts with those samples' in place."""
         half_ns = round(block.grid.period_ns / 2)
         start_ns, end_ns = block.start_ns - half_ns, block.end_ns - half_ns
         pieces = (

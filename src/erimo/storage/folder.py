@@ -62,8 +62,7 @@ class DataFolder:
             if (path / _IDENTITY_FILE).exists():
                 _check_identity(path, station)
             else:
-                identity = {"format": FORMAT_VERSION, "station": station.id}
-                replace_file(path / _IDENTITY_FILE, json.dumps(identity).encode() + b"\n")
+                replace_file(path / _IDENTITY_FILE, f"{_identity(station)}\n".encode())
             make_folder(path / "archive")
             return cls(path, station, resources, writable=True)
 
@@ -97,7 +96,7 @@ class DataFolder:
             self._writer().archive_pending(final=final)
 
     def match_archived(self, block: Block) -> tuple[Bools, Counts]:
-        """Which of the block's samples are archived, and its counts with the archived ones in place."""
+        """At which of the block's times the archive has a sample, and its counts with those in place."""
         with self._archive_lock:
             self._writer()
             return self._archive.match(block)
@@ -180,6 +179,10 @@ def _writer_lock(path: Path) -> Iterator[None]:
         yield
 
 
+def _identity(station: Station) -> str:
+    return json.dumps({"format": FORMAT_VERSION, "station": station.id})
+
+
 def _check_identity(path: Path, station: Station) -> None:
     file = path / _IDENTITY_FILE
     try:
@@ -191,9 +194,7 @@ def _check_identity(path: Path, station: Station) -> None:
             )
         owner = identity["station"]
     except (ValueError, KeyError, TypeError):
-        raise StorageError(
-            f'{file}: is damaged; it should read like {{"format": {FORMAT_VERSION}, "station": "{station.id}"}}'
-        ) from None
+        raise StorageError(f"{file}: is damaged; it should read like {_identity(station)}") from None
     if owner != station.id:
         raise StorageError(
             f"{path}: holds the data of station {owner}, not of {station.id}; choose another --data-dir"

@@ -8,7 +8,7 @@ from erimo.blocks import Block, Bools, Counts
 
 
 def match_stored(block: Block, pieces: Iterable[Block]) -> tuple[Bools, Counts]:
-    """Where `block` has a sample within half a period of one in the one-channel `pieces`.
+    """At which of the block's times the one-channel `pieces` have a sample, to within half a period.
 
     Also gives the block's counts with the stored ones in those places.
     """
@@ -20,7 +20,7 @@ def match_stored(block: Block, pieces: Iterable[Block]) -> tuple[Bools, Counts]:
         nearest = np.floor(periods + 0.5).astype(np.int64).clip(0, len(piece) - 1)
         start = near.first_index - block.first_index
         place = block.channels.index(piece.channels[0]), slice(start, start + len(near))
-        found = piece.present[0, nearest] & block.present[place]
+        found = piece.present[0, nearest]
         stored[place] |= found
         np.copyto(counts[place], piece.counts[0, nearest], where=found)
     return stored, counts

@@ -1,0 +1,101 @@
+"""`erimo replay`."""
+
+import sys
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, StationFile
+from erimo.errors import ErimoError, InputError
+from erimo.times import format_time
+
+if TYPE_CHECKING:
+    from erimo.config.station import Station
+    from erimo.daemon.replay import ReplayReport
+    from erimo.storage.folder import DataFolder
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Data")(replay)
+
+
+def replay(
+    station_file: StationFile,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="miniSEED or CSV files, in any order.", show_default=False),
+    ],
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    as_json: AsJson = False,
+) -> None:
+    """Store recorded files and list the events in them.
+
+    The files go through the same pipeline as live samples, into the same archive, catalogue and InfluxDB.
+    A sample that is already stored is not stored again, so files may overlap or be replayed twice.
+
+    Example: `erimo replay station.toml 2024-06-03.mseed --data-dir data`
+    """
+    from rich.console import Console
+
+    from erimo.cli.event_view import print_events
+    from erimo.config.station import load_station
+    from erimo.daemon.replay import replay_blocks
+    from erimo.formats.waveforms import read_waveforms
+    from erimo.storage.folder import DataFolder
+
+    station = load_station(station_file)
+    blocks = read_waveforms(station, files, note=_say)
+    # A file that cannot be read at all is refused before a folder is made for it.
+    first = list(islice(blocks, 1))
+    with DataFolder.open(data_dir, station) as folder:
+        with Console(stderr=True).status("Replaying") as status:
+            report = replay_blocks(
+                station, folder, chain(first, blocks), on_progress=lambda now: status.update(_progress(now))
+            )
+        _summarise(report, data_dir)
+        print_events(report.events, as_json)
+        if report.fault:
+            raise InputError(
+                f"{report.fault}. Only the span above was read; mend the file and replay it again"
+            )
+        if station.influxdb:
+            _send_to_influxdb(station, folder)
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _progress(report: "ReplayReport") -> str:
+    samples = report.new_samples + report.known_samples
+    return f"Replaying: {samples:,} samples, up to {format_time(report.last_ns or 0)[:16]}Z"
+
+
+def _summarise(report: "ReplayReport", data_dir: Path) -> None:
+    if report.start_ns is not None and report.last_ns is not None:
+        _say(f"Read {format_time(report.start_ns)} to {format_time(report.last_ns)}.")
+    _say(f"Stored {report.new_samples:,} samples in {data_dir}; {report.known_samples:,} were already there.")
+    if report.differing_samples:
+        _say(
+            f"Warning: {report.differing_samples:,} of those differ from the stored counts, first "
+            f"{report.first_differing}. The stored counts were kept, and used to find events."
+        )
+
+
+def _send_to_influxdb(station: "Station", folder: "DataFolder") -> None:
+    import asyncio
+
+    from rich.console import Console
+
+    from erimo.telemetry.influx import drain_to_influxdb
+
+    try:
+        with Console(stderr=True).status("Sending to InfluxDB"):
+            asyncio.run(drain_to_influxdb(station, folder))
+    except ErimoError as error:
+        raise ErimoError(
+            f"{error}. Nothing is lost: all is stored in {folder.path}, and the next `erimo replay` or "
+            "`erimo run` sends InfluxDB what it lacks"
+        ) from error

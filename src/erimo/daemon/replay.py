@@ -1,0 +1,171 @@
+"""Recorded samples through the same pipeline, and into the same stores, as live ones."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from erimo.blocks import Block
+from erimo.config.station import Station
+from erimo.errors import InputError
+from erimo.events import Event
+from erimo.processing.pipeline import Pipeline
+from erimo.storage.catalogue import TRUNCATED
+from erimo.storage.folder import DataFolder
+from erimo.times import NS_PER_DAY, NS_PER_S, format_time
+
+# How much of the stored record on either side the detector is shown: enough for a great earthquake's coda.
+CONTEXT_NS = 6 * 3600 * NS_PER_S
+# Stored samples further than this from the files are another record, not their continuation.
+NEIGHBOUR_NS = 600 * NS_PER_S
+
+_EVENTS_CURSOR = "events"
+_ARCHIVE_EVERY_COUNTS = 1 << 21
+
+
+@dataclass
+class ReplayReport:
+    """Samples are counted channel by channel. `fault` is what ended the reading early."""
+
+    new_samples: int = 0
+    known_samples: int = 0
+    differing_samples: int = 0
+    first_differing: str | None = None
+    start_ns: int | None = None
+    last_ns: int | None = None
+    events: list[Event] = field(default_factory=list)
+    fault: InputError | None = None
+
+
+def replay_blocks(
+    station: Station,
+    folder: DataFolder,
+    blocks: Iterable[Block],
+    *,
+    on_progress: Callable[[ReplayReport], None] = lambda _: None,
+) -> ReplayReport:
+    """Store the samples that are new, and catalogue the events in all of them.
+
+    If `blocks` raises InputError, what came before is treated as a whole record that ends there.
+    """
+    folder.archive_pending(final=True)
+    journal_end, follower_was_done = folder.journal.end, _follower_is_done(folder)
+    report = ReplayReport()
+    store, detection = _Store(folder, report), _Detection(station, folder)
+    for block in _until_fault(blocks, report):
+        detection.push(store.add(block))
+        on_progress(report)
+    folder.journal.sync()
+    folder.archive_pending(final=True)
+    report.events = detection.finish()
+    if follower_was_done and folder.journal.end != journal_end:
+        folder.cursors.save(_EVENTS_CURSOR, {"position": folder.journal.end})
+    return report
+
+
+def _until_fault(blocks: Iterable[Block], report: ReplayReport) -> Iterator[Block]:
+    try:
+        yield from (block for block in blocks if block.present.any())
+    except InputError as fault:
+        report.fault = fault
+
+
+def _follower_is_done(folder: DataFolder) -> bool:
+    """Whether the daemon's detection has seen the whole journal, and has no event left to complete."""
+    cursor = folder.cursors.load(_EVENTS_CURSOR) or {}
+    if folder.journal.read(cursor.get("position", folder.journal.start), max_samples=1)[0]:
+        return False
+    resume_from_ns = cursor.get("resume_from_ns")
+    return resume_from_ns is None or all(event.final for event in folder.catalogue.latest(resume_from_ns))
+
+
+class _Store:
+    def __init__(self, folder: DataFolder, report: ReplayReport) -> None:
+        self._folder = folder
+        self._report = report
+        self._unarchived_until_ns: dict[str, int] = {}
+        self._counts_since_archiving = 0
+
+    def add(self, block: Block) -> Block:
+        """Store what is new in the block. Returns all that is now stored at its times."""
+        self._archive_before(block)
+        known, counts = self._folder.match_archived(block)
+        new = block.present & ~known
+        if new.any():
+            columns = np.flatnonzero(new.any(axis=0))
+            self._folder.journal.append(replace(block, present=new).cut(columns[0], columns[-1] + 1))
+            until_ns = block.end_ns - round(block.grid.period_ns / 2)
+            self._unarchived_until_ns.update(dict.fromkeys(block.channels, until_ns))
+        stored = replace(block, counts=counts, present=block.present | known)
+        self._count(block, stored, int(np.count_nonzero(new)))
+        return stored
+
+    def _archive_before(self, block: Block) -> None:
+        """Only the archive is searched for known samples, so it must have all that could be among them."""
+        until_ns = self._unarchived_until_ns
+        if any(block.start_ns < until_ns[name] for name in block.channels if name in until_ns):
+            self._folder.archive_pending(final=True)
+            until_ns.clear()
+        self._counts_since_archiving += block.counts.size
+        if self._counts_since_archiving > _ARCHIVE_EVERY_COUNTS:
+            self._folder.archive_pending()
+            self._counts_since_archiving = 0
+
+    def _count(self, block: Block, stored: Block, new_samples: int) -> None:
+        report = self._report
+        report.new_samples += new_samples
+        report.known_samples += int(np.count_nonzero(block.present)) - new_samples
+        last_ns = block.grid.time_ns(block.first_index + len(block) - 1)
+        report.start_ns = block.start_ns if report.start_ns is None else min(report.start_ns, block.start_ns)
+        report.last_ns = last_ns if report.last_ns is None else max(report.last_ns, last_ns)
+        differing = block.present & (block.counts != stored.counts)
+        report.differing_samples += int(np.count_nonzero(differing))
+        if report.first_differing is None and differing.any():
+            column, row = np.argwhere(differing.T)[0]
+            time_ns = block.grid.time_ns(block.first_index + column)
+            report.first_differing = f"{block.channels[row]} at {format_time(time_ns)}"
+
+
+class _Detection:
+    """Shows the detector the stored record around the files too, so that a join splits no earthquake."""
+
+    def __init__(self, station: Station, folder: DataFolder) -> None:
+        self._pipeline = Pipeline(station, signals=False)
+        self._folder = folder
+        self._end_ns: int | None = None
+        self._seen: dict[str, Event] = {}
+
+    def push(self, block: Block) -> None:
+        if self._end_ns is None:
+            self._warm_up(block.start_ns - round(block.grid.period_ns / 2))
+        end_ns = block.end_ns - round(block.grid.period_ns / 2)
+        self._end_ns = end_ns if self._end_ns is None else max(self._end_ns, end_ns)
+        self._catalogue(self._pipeline.push(block).events)
+
+    def finish(self) -> list[Event]:
+        """The last revision of each event that the files have a part in."""
+        end_ns = self._end_ns
+        if end_ns is None:
+            return []
+        events = []
+        if any(self._folder.read(end_ns, end_ns + NEIGHBOUR_NS)):
+            for block in self._folder.read(end_ns, end_ns + CONTEXT_NS):
+                events += self._pipeline.push(block).events
+        events += self._pipeline.flush().events
+        self._catalogue(event for event in events if event.id in self._seen or event.time_ns < end_ns)
+        stored = (self._folder.catalogue.current(event) for event in self._seen.values())
+        return sorted({each.id: each for each in stored if each}.values(), key=lambda event: event.time_ns)
+
+    def _warm_up(self, end_ns: int) -> None:
+        if not any(self._folder.read(end_ns - NEIGHBOUR_NS, end_ns)):
+            return
+        recent = self._folder.catalogue.latest(end_ns - NS_PER_DAY, end_ns)
+        start_ns = recent[-1].time_ns if recent and TRUNCATED in recent[-1].flags else end_ns
+        for block in self._folder.read(start_ns - CONTEXT_NS, end_ns):
+            # The events that end here were catalogued when these samples were stored.
+            self._pipeline.push(block)
+
+    def _catalogue(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._folder.catalogue.put(event)
+            self._seen[event.id] = event
