@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.support.servers"]
+
 settings.register_profile("erimo", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("erimo")
 
@@ -15,3 +17,14 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the recordings in ../shared")
     return SHARED
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="Fail if any test is skipped.")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--fail-on-skip") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nFailing because tests were skipped.", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED

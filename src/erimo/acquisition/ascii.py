@@ -83,7 +83,7 @@ class AsciiDecoder:
 
     def _samples_in(self, field_count: int) -> int:
         """Lines that have run together keep their commas, which tell how many they were."""
-        return max(1, round((field_count - 1) / max(1, self._channel_count - 1)))
+        return max(1, (field_count - 1) // max(1, self._channel_count - 1))
 
     def _reject(self, fault: str, samples: int = 1) -> None:
         self._tally.reject(fault)

@@ -24,7 +24,7 @@ class PortBusyError(PortError):
     """Another program holds the port."""
 
 
-def unopened_port(source: SerialSource) -> serial.SerialBase:
+def unopened_port(source: SerialSource) -> serial.Serial:
     try:
         return serial.serial_for_url(source.port, source.baud, timeout=0, exclusive=True, do_not_open=True)
     except ValueError as error:
@@ -40,7 +40,7 @@ def _cause(error: Exception) -> str:
 
 
 class Port:
-    def __init__(self, device: serial.SerialBase) -> None:
+    def __init__(self, device: serial.Serial) -> None:
         self._device = device
         self._failure: PortError | None = None
         self._descriptor: int | None = None

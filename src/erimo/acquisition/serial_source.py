@@ -32,19 +32,21 @@ _BAD_FRAME_LOG_S = 600.0
 
 
 class SerialReader:
-    """Hands timed blocks to `deliver`, which must not wait. `listening` is set while the port is read."""
+    """Hands timed blocks to `deliver`, which must not wait."""
 
     def __init__(
         self,
         station: Station,
         source: SerialSource,
+        tally: FrameTally,
         deliver: Callable[[Block], None],
         *,
         stored_end_ns: int | None = None,
+        on_listening: Callable[[], None] | None = None,
     ) -> None:
         rate_hz = station.channels[0].rate_hz
-        self.tally = FrameTally()
-        self.listening = asyncio.Event()
+        self._tally = tally
+        self._on_listening = on_listening
         self._channels = station.channels
         self._source = source
         self._deliver = deliver
@@ -74,7 +76,6 @@ class SerialReader:
             self._heard_s = time.monotonic()
             await self._listen(port)
         finally:
-            self.listening.clear()
             for block in self._clock.interrupt():
                 self._deliver(block)
             await port.close()
@@ -84,9 +85,10 @@ class SerialReader:
         await port.wait_for_data(_QUIET_S + 2 * _BITS_PER_BYTE / self._source.baud)
         data = port.read()
         codec = AsciiDecoder if self._source.protocol == "ascii" else BinaryDecoder
-        decoder = codec(self._channels, self.tally, joined_midway=bool(data))
+        decoder = codec(self._channels, self._tally, joined_midway=bool(data))
         self._take(decoder, data)
-        self.listening.set()
+        if self._on_listening:
+            self._on_listening()
         if not self._faults_logged:
             log.info("reading %s (%s, %d baud)", self._source.port, self._source.protocol, self._source.baud)
         try:
@@ -117,10 +119,10 @@ class SerialReader:
 
     def _report_trouble(self) -> None:
         now_s = time.monotonic()
-        if self.tally.bad > self._bad_logged and now_s - self._bad_logged_s > _BAD_FRAME_LOG_S:
-            self._bad_logged, self._bad_logged_s = self.tally.bad, now_s
+        if self._tally.bad > self._bad_logged and now_s - self._bad_logged_s > _BAD_FRAME_LOG_S:
+            self._bad_logged, self._bad_logged_s = self._tally.bad, now_s
             log.warning(
-                "%s: bad frame (%d so far): %s", self._source.port, self.tally.bad, self.tally.last_fault
+                "%s: bad frame (%d so far): %s", self._source.port, self._tally.bad, self._tally.last_fault
             )
         if now_s - self._heard_s > self._silence_s:
             silence = f"{self._source.port}: no sample for {self._silence_s:g} s"

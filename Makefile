@@ -1,0 +1,39 @@
+# Needs only make and Python 3.11 or later. All that it fetches goes into .venv and .servers.
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN := .venv/bin
+
+.PHONY: help demo test lint servers
+
+help:
+	@echo "make demo   a simulated station, recorded by the real daemon"
+	@echo "make test   the tests; pass options to pytest in ARGS"
+	@echo "make lint   style, types and import layers"
+
+demo: .venv/.runtime
+	$(BIN)/erimo demo $(ARGS)
+
+test: .venv/.dev servers
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+servers:
+	@sh scripts/fetch-servers.sh
+
+$(BIN)/pip:
+	@sh scripts/make-venv.sh "$(PYTHON)"
+
+.venv/.runtime: pyproject.toml | $(BIN)/pip
+	@echo "Installing Erimo into .venv"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/pip
+	@echo "Installing Erimo and its test tools into .venv"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/.runtime

@@ -1,0 +1,42 @@
+"""`erimo run`."""
+
+import typer
+
+from erimo.cli.options import DEFAULT_DATA_DIR, DataDir, StationFile
+from erimo.errors import ConfigError
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Station")(run)
+
+
+def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
+    """Record the station, detect events and feed InfluxDB, until Ctrl-C or SIGTERM.
+
+    A port or a server that is absent is waited for. The log goes to standard error.
+
+    Example: `erimo run station.toml --data-dir data`
+    """
+    import asyncio
+    import logging
+    import signal
+
+    from erimo.cli.event_view import describe_event
+    from erimo.config.station import load_station
+    from erimo.daemon.service import run_daemon
+
+    station = load_station(station_file)
+    if station.source is None:
+        raise ConfigError(f"{station_file}: source: missing; add a [source] section that names the port")
+    log = logging.getLogger("erimo")
+    log.setLevel(logging.INFO)
+
+    async def serve() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await run_daemon(
+            station, data_dir, stop=stop, on_event=lambda event: log.info("%s", describe_event(event))
+        )
+
+    asyncio.run(serve())

@@ -1,0 +1,96 @@
+"""Takes blocks from acquisition without making it wait, and makes them durable in the journal."""
+
+import asyncio
+import logging
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from erimo.blocks import Block
+from erimo.daemon.following import FaultLog, rest
+from erimo.errors import ErimoError
+from erimo.storage.journal import Journal
+
+log = logging.getLogger(__name__)
+
+# With the 0.3 s for which the sample clock may hold late samples, this keeps within a second.
+_COMMIT_EVERY_S = 0.6
+# While the disk fails: nine hours of real-time samples, in some tens of megabytes.
+_MOST_WAITING_BLOCKS = 55_000
+
+
+class Recorder:
+    def __init__(self, journal: Journal) -> None:
+        self.faults = FaultLog("journal")
+        self.dropped_samples = 0
+        self.end_ns: int | None = None
+        self._journal = journal
+        self._arrived: list[Block] = []
+        self._waiting: deque[Block] = deque()
+        self._unsynced = False
+        self._finishing = asyncio.Event()
+
+    def add(self, block: Block) -> None:
+        self._arrived.append(block)
+
+    def finish(self) -> None:
+        """Make `run` commit what is left and return. It raises if that fails."""
+        self._finishing.set()
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        # A thread of its own, so that it never queues behind the followers.
+        with ThreadPoolExecutor(1, "journal") as thread:
+            while True:
+                last_round, started_s = self._finishing.is_set(), loop.time()
+                self._queue_arrivals()
+                try:
+                    if self._waiting or self._unsynced:
+                        await loop.run_in_executor(thread, self._commit)
+                        self.faults.worked()
+                except ErimoError as error:
+                    if last_round:
+                        raise
+                    self.faults.failed(error)
+                if last_round:
+                    return
+                await rest(started_s + _COMMIT_EVERY_S - loop.time(), unless=self._finishing)
+
+    def _queue_arrivals(self) -> None:
+        arrived, self._arrived = self._arrived, []
+        for block in _joined(arrived):
+            if len(self._waiting) < _MOST_WAITING_BLOCKS:
+                self._waiting.append(block)
+                continue
+            if not self.dropped_samples:
+                log.error("journal: no room left in memory; samples are lost until the disk works again")
+            self.dropped_samples += len(block)
+
+    def _commit(self) -> None:
+        self._unsynced = True
+        while self._waiting:
+            self._journal.append(self._waiting[0])
+            self.end_ns = self._waiting.popleft().end_ns
+        self._journal.sync()
+        self._unsynced = False
+
+
+def _joined(blocks: list[Block]) -> list[Block]:
+    """One block for each unbroken run, since every journal record has a header."""
+    runs: list[list[Block]] = []
+    for block in blocks:
+        last = runs[-1][-1] if runs else None
+        if last and (last.channels, last.grid, last.end_ns) == (block.channels, block.grid, block.start_ns):
+            runs[-1].append(block)
+        else:
+            runs.append([block])
+    return [
+        replace(
+            run[0],
+            counts=np.concatenate([block.counts for block in run], axis=1),
+            present=np.concatenate([block.present for block in run], axis=1),
+        )
+        for run in runs
+    ]

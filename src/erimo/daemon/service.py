@@ -1,0 +1,125 @@
+"""The daemon: acquisition into the journal, and the followers that read it."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from erimo.acquisition.frames import FrameTally
+from erimo.acquisition.serial_source import SerialReader
+from erimo.blocks import Block
+from erimo.config.station import Station
+from erimo.daemon.archiving import Archiving
+from erimo.daemon.following import Follower, Following
+from erimo.daemon.health import Health
+from erimo.daemon.recorder import Recorder
+from erimo.errors import ConfigError
+from erimo.events import Event
+from erimo.storage.folder import DataFolder
+
+log = logging.getLogger(__name__)
+
+_FINISH_S = 5.0
+
+
+async def run_daemon(
+    station: Station,
+    data_dir: Path,
+    *,
+    stop: asyncio.Event,
+    on_event: Callable[[Event], None] | None = None,
+    on_listening: Callable[[], None] | None = None,
+) -> None:
+    """Record until `stop` is set.
+
+    `on_event` gets each new revision of an event. `on_listening` is called whenever the port has been
+    opened; what is sent from then on is kept. Both are called on the event loop.
+    """
+    if station.source is None:
+        raise ConfigError(f"station {station.id} has no [source] section to say where samples come from")
+    with DataFolder.open(data_dir, station) as folder:
+        tally, recorder = FrameTally(), Recorder(folder.journal)
+        health = Health(station, data_dir, tally, recorder)
+        health.followings = _followings(station, folder, recorder, health, on_event)
+
+        def deliver(block: Block) -> None:
+            recorder.add(block)
+            health.observe(block)
+
+        reader = SerialReader(
+            station,
+            station.source,
+            tally,
+            deliver,
+            stored_end_ns=folder.journal.last_end_ns,
+            on_listening=on_listening,
+        )
+        await _serve(reader, recorder, health.followings, stop)
+    log.info("stopped after %d good and %d bad frames", tally.good, tally.bad)
+
+
+def _followings(
+    station: Station,
+    folder: DataFolder,
+    recorder: Recorder,
+    health: Health,
+    on_event: Callable[[Event], None] | None,
+) -> list[Following]:
+    """In the order in which they finish. Imports wait until here so that the port opens at once."""
+
+    def detecting() -> Follower:
+        from erimo.daemon.detecting import Detecting
+
+        return Detecting(station, folder, on_event or (lambda _: None))
+
+    followings = [Following("archive", lambda: Archiving(folder, recorder))]
+    if station.detection.enabled:
+        followings.append(Following("detection", detecting))
+    if settings := station.influxdb:
+
+        def influxdb() -> Follower:
+            from erimo.telemetry.influx import InfluxSink
+
+            return InfluxSink(station, settings, folder, health.snapshot)
+
+        followings.append(Following("influxdb", influxdb))
+    return followings
+
+
+async def _serve(
+    reader: SerialReader, recorder: Recorder, followings: list[Following], stop: asyncio.Event
+) -> None:
+    reading, recording = asyncio.create_task(reader.run()), asyncio.create_task(recorder.run())
+    stopping = asyncio.create_task(stop.wait())
+    building = asyncio.Lock()
+    tasks: dict[Following, asyncio.Task[None]] = {}
+    vital = [reading, recording, stopping]
+    try:
+        # Imports hold the interpreter's lock, so the port gets a head start.
+        await asyncio.wait(vital, timeout=0.3, return_when=asyncio.FIRST_COMPLETED)
+        if not reading.done():
+            tasks = {following: asyncio.create_task(following.run(building)) for following in followings}
+            await asyncio.wait(vital, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        stopping.cancel()
+        reading.cancel()
+        await asyncio.wait([reading])
+        recorder.finish()
+        await asyncio.wait([recording])
+        await _finish(tasks)
+    recording.result()
+    if not reading.cancelled():
+        reading.result()
+
+
+async def _finish(tasks: dict[Following, asyncio.Task[None]]) -> None:
+    """One after another, so that the last events reach the sinks. The rest waits in the journal."""
+    loop = asyncio.get_running_loop()
+    deadline_s = loop.time() + _FINISH_S
+    for following, task in tasks.items():
+        following.finish()
+        await asyncio.wait([task], timeout=max(0, deadline_s - loop.time()))
+    for following, task in tasks.items():
+        if task.cancel():
+            log.warning("%s is behind, and will catch up at the next start", following.name)
+    await asyncio.gather(*tasks.values(), return_exceptions=True)

@@ -1,0 +1,94 @@
+import asyncio
+import contextlib
+import logging
+
+import pytest
+
+from erimo.acquisition.frames import FrameTally
+from erimo.acquisition.port import PortBusyError
+from erimo.acquisition.serial_source import SerialReader, check_source
+from tests.support.live import Cable
+from tests.support.stations import make_station
+
+
+@contextlib.asynccontextmanager
+async def reading(port):
+    station = make_station(source={"port": str(port)})
+    blocks, opened = asyncio.Queue(), asyncio.Queue()
+    reader = SerialReader(
+        station, station.source, FrameTally(), blocks.put_nowait, on_listening=lambda: opened.put_nowait(1)
+    )
+    task = asyncio.create_task(reader.run())
+    try:
+        async with asyncio.timeout(60):
+            yield blocks, opened
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+
+
+async def test_an_absent_port_is_waited_for_and_a_vanished_one_reopened(tmp_path, caplog):
+    caplog.set_level(logging.WARNING)
+    async with reading(tmp_path / "tty") as (blocks, opened):
+        await asyncio.sleep(0.8)
+        received = []
+        for line in (b"12,2,3\n4,", b"5,6\n14,5,6\n"):
+            with Cable(tmp_path / "tty") as cable:
+                await opened.get()
+                if not received:
+                    assert caplog.text.count("No such file or directory; waiting") == 1
+                cable.send(line)
+                received.append(await blocks.get())
+    assert [block.counts.T.tolist() for block in received] == [[[12, 2, 3]], [[14, 5, 6]]]
+    assert received[1].start_ns > received[0].end_ns
+
+
+async def test_a_serial_server_is_read_to_its_last_byte_and_called_again():
+    peers = asyncio.Queue()
+    server = await asyncio.start_server(lambda _, peer: peers.put_nowait(peer), "127.0.0.1", 0)
+    async with (
+        server,
+        reading(f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}") as (blocks, opened),
+    ):
+        for count in (1, 2):
+            peer = await peers.get()
+            await opened.get()
+            peer.write(b"%d,2,3\n" % count)
+            peer.close()
+            assert (await blocks.get()).counts.T.tolist() == [[count, 2, 3]]
+
+
+async def test_a_port_in_use_refuses_a_second_reader_but_can_be_checked(tmp_path):
+    with Cable(tmp_path / "tty") as cable:
+        station = make_station(source={"port": str(cable.link)})
+        async with reading(cable.link) as (blocks, opened):
+            await opened.get()
+            cable.send(b"1,2,3\n")
+            assert check_source(station) == []
+            with pytest.raises(PortBusyError, match="in use by another program"):
+                await SerialReader(station, station.source, FrameTally(), print).run()
+            assert (await blocks.get()).counts.T.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("port", "cause"),
+    [
+        ("{folder}/absent", "No such file"),
+        ("{folder}", "not a serial device"),
+        ("tcp://127.0.0.1:4001", "not a kind of URL"),
+        ("socket://127.0.0.1", "needs a host and a port"),
+    ],
+)
+def test_check_names_what_is_wrong_with_the_port(tmp_path, port, cause):
+    (fault,) = check_source(make_station(source={"port": port.format(folder=tmp_path)}))
+    assert cause in fault
+
+
+@pytest.mark.parametrize("protocol", ["ascii", "binary"])
+def test_check_says_what_baud_is_needed(protocol):
+    def faults(baud):
+        source = {"port": "loop://", "baud": baud, "protocol": protocol}
+        return check_source(make_station({"sample_rate_hz": 200}, source=source))
+
+    assert "at least 32000" in faults(19200)[0]  # 16 bytes either way
+    assert faults(38400) == []
