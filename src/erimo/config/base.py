@@ -1,6 +1,7 @@
 """What all settings files share: strict models, and errors that name the file, key and cause."""
 
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, Val
 from pydantic_core import ErrorDetails
 
 from erimo.errors import ConfigError, InputError
-from erimo.text import read_text
+from erimo.text import UNDECODED, read_text
 
 
 class Section(BaseModel):
@@ -33,14 +34,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 def load_toml(model: type[SectionT], path: Path) -> SectionT:
     """Read the file at `path` as a `model`, or raise ConfigError."""
-    try:
-        text = read_text(path)
-    except InputError as error:
-        raise ConfigError(str(error)) from None
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    document = _read_document(path)
     try:
         return model.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -49,15 +43,48 @@ def load_toml(model: type[SectionT], path: Path) -> SectionT:
         raise ConfigError(f"{path}: " + "; ".join(_describe(model, fault) for fault in faults)) from None
 
 
+def _read_document(path: Path) -> dict[str, Any]:
+    try:
+        text = read_text(path, keep_undecoded=True)
+        # Text pasted from a web page or typed with a Japanese input method has spaces that TOML rejects.
+        text = re.sub("[\xa0\u3000]", " ", text)
+        document = tomllib.loads(text)
+    except InputError as error:
+        raise ConfigError(str(error)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise ConfigError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None
+    if not document:
+        raise ConfigError(f"{path}: the file has no settings")
+    # A code page does no harm in comments, but in a value it would have to be guessed.
+    if UNDECODED.search(json.dumps(document, ensure_ascii=False, default=str)):
+        lines = [number for number, line in enumerate(text.split("\n"), 1) if _is_undecoded_setting(line)]
+        raise ConfigError(f"{path}: line {min(lines, default=1)}: not UTF-8 text; save the file as UTF-8")
+    return document
+
+
+def _is_undecoded_setting(line: str) -> bool:
+    return not line.lstrip().startswith("#") and UNDECODED.search(line) is not None
+
+
 def _syntax_hint(text: str, message: str) -> str:
     place = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if _is_undecoded_setting(line):
+        return "; save the file as UTF-8"
+    if line.startswith("```"):
+        return "; remove the lines of backticks"
+    if re.search("[\uff01-\uff5e]", line):
+        return "; replace full-width characters with plain ones"
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         return '; use straight quotes (")'
     if re.search(r"=\s*-?\d+,\d", line):
         return "; write decimals with a point"
     if "\\" in line:
         return "; put a path with backslashes in single quotes"
+    if re.search(r"=\s*[A-Za-z/]", line):
+        return "; put text in quotes, and write true and false in lower case"
     return ""
 
 

@@ -8,15 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList, get_error_messages, nslc2sourceid
 
-from erimo.blocks import Block, Counts, SampleGrid
+from erimo.blocks import Block, Counts, Floats, SampleGrid
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import InputError
-from erimo.formats.merge import Note, merge_pieces
-from erimo.formats.mseed_index import Span, index_records, log_note
+from erimo.formats.merge import Note
+from erimo.formats.mseed_index import Span, index_records
 from erimo.times import format_time
 
-__all__ = ["RECORD_BYTES", "Span", "index_records", "pack_records", "read_blocks", "read_spans", "source_id"]
+__all__ = [
+    "RECORD_BYTES",
+    "Span",
+    "index_records",
+    "pack_float_records",
+    "pack_records",
+    "read_spans",
+    "source_id",
+]
 
 RECORD_BYTES = 512
 RATE_TOLERANCE = 0.005
@@ -40,41 +48,28 @@ def pack_records(
     if len(counts) == 0:
         return []
     fits_steim2 = np.abs(np.diff(counts.astype(np.int64))).max(initial=0) < _STEIM2_STEP_LIMIT
-    record = MS3Record(
-        reclen=RECORD_BYTES, encoding=DataEncoding.STEIM2 if fits_steim2 else DataEncoding.INT32
-    )
-    record.formatversion = 2
-    record.pubversion = 2  # Quality code D.
-    record.sourceid = source_id(station, channel)
-    # libmseed takes a negative rate as a period, which is exact where the rate is not.
-    record.samprate = float(grid.rate_hz if grid.rate_hz >= 1 else -1 / grid.rate_hz)
-    record.starttime = grid.time_ns(first_index)
+    encoding = DataEncoding.STEIM2 if fits_steim2 else DataEncoding.INT32
+    record = _first_record(source_id(station, channel), grid, first_index, encoding)
     return list(record.generate(np.ascontiguousarray(counts, dtype=np.int32), "i"))
 
 
-def read_blocks(
-    station: Station,
-    paths: Iterable[Path],
-    start_ns: int | None = None,
-    end_ns: int | None = None,
-    *,
-    note: Note = log_note,
-) -> Iterator[Block]:
-    """The station's samples from `start_ns` up to, but not at, `end_ns`, each once and in time order."""
-    spans = [
-        span
-        for path in paths
-        for span in index_records(path, note=note)
-        if (start_ns is None or span.end_ns > start_ns) and (end_ns is None or span.start_ns < end_ns)
-    ]
-    pieces = {
-        rate_hz: (piece for _, piece in read_spans(station, channels, spans, note))
-        for rate_hz, channels in station.channels_by_rate.items()
-    }
-    for block in merge_pieces(station, pieces, note):
-        wanted = block.between(start_ns, end_ns)
-        if wanted.present.any():
-            yield wanted
+def pack_float_records(
+    station: Station, channel: Channel, grid: SampleGrid, first_index: int, values: Floats
+) -> list[bytes]:
+    """As `pack_records`, for calibrated values."""
+    record = _first_record(source_id(station, channel), grid, first_index, DataEncoding.FLOAT64)
+    return list(record.generate(np.ascontiguousarray(values), "d"))
+
+
+def _first_record(fdsn_id: str, grid: SampleGrid, first_index: int, encoding: DataEncoding) -> MS3Record:
+    record = MS3Record(reclen=RECORD_BYTES, encoding=encoding)
+    record.formatversion = 2
+    record.pubversion = 2  # Quality code D.
+    record.sourceid = fdsn_id
+    # libmseed takes a negative rate as a period, which is exact where the rate is not.
+    record.samprate = float(grid.rate_hz if grid.rate_hz >= 1 else -1 / grid.rate_hz)
+    record.starttime = grid.time_ns(first_index)
+    return record
 
 
 def read_spans(
@@ -104,7 +99,8 @@ def _read_span(span: Span, channel: Channel, note: Note) -> Block:
     if samples is None:
         samples = _salvage(records, span, channel, note)
     if samples.dtype == np.int32:
-        return Block((channel.name,), span.grid, 0, samples[None], np.ones((1, len(samples)), bool))
+        counts = samples.astype(np.int32, copy=False)[None]
+        return Block((channel.name,), span.grid, 0, counts, np.ones(counts.shape, bool))
     present = ~np.isnan(samples)
     samples = np.where(present, samples, 0).astype(np.float64)
     no_count = np.flatnonzero((samples != np.rint(samples)) | (samples < -(2**31)) | (samples >= 2**31))

@@ -16,9 +16,12 @@ from erimo.errors import InputError
 from erimo.formats.merge import MAX_BLOCK_SAMPLES, Note, grid_tolerance_ns
 from erimo.times import NS_PER_S
 
-log_note: Note = logging.getLogger("erimo.formats").warning
+_log_note: Note = logging.getLogger("erimo.formats").warning
 
-_RECORD_START = re.compile(rb"MS\x03|[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}[\0-\x0a].[\0-\x0a]|[0-9]{6}V 0", re.S)
+# Version 3; version 2 up to its year, in either byte order; a SEED volume.
+_RECORD_START = re.compile(
+    rb"MS\x03|[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\7\10].|.[\7\10])|[0-9]{6}V 0", re.S
+)
 _CHUNK_BYTES = 1 << 20
 _LONGEST_RECORD_BYTES = 10 << 20
 _TEXT_ENCODING = 0
@@ -54,7 +57,7 @@ def is_mseed(head: bytes) -> bool:
     return _RECORD_START.match(head) is not None
 
 
-def index_records(path: Path, *, note: Note = log_note) -> list[Span]:
+def index_records(path: Path, *, note: Note = _log_note) -> list[Span]:
     """The spans of a file in the order in which they begin. Bytes that are no whole record go to `note`."""
     try:
         with path.open("rb") as file:

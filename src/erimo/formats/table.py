@@ -22,7 +22,7 @@ MAX_LINE_CHARACTERS = 100_000
 MAX_LINES_BEFORE_HEADER = 1000
 BATCH_ROWS = 16_384
 _DELIMITERS = ",;\t| "
-_COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//", "```")
 _PADDING = " \t\n\xa0\u3000\u200b\ufeff\x1a\0"
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
@@ -98,7 +98,18 @@ class Table:
         records = self._records(note)
         while batch := list(islice(records, BATCH_ROWS)):
             lines, cells = zip(*batch, strict=True)
-            yield Rows(lines, list(zip(*cells, strict=True)))
+            rows = Rows(lines, list(zip(*cells, strict=True)))
+            self._check_quotes_closed(rows)
+            yield rows
+
+    def _check_quotes_closed(self, rows: Rows) -> None:
+        """A quoted cell may run over lines, but not over whole rows."""
+        for cells in rows.cells:
+            if "\n" in "".join(cells):
+                for line, cell in zip(rows.lines, cells, strict=True):
+                    below = cell.rstrip("\n").split("\n")[1:]
+                    if any(each.count(self.delimiter) >= len(rows.cells) - 1 for each in below):
+                        raise self.error(line - len(below), "a quote is left open; close or remove it")
 
     def _lines(self, file: TextIO) -> Iterator[str]:
         for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
@@ -205,14 +216,14 @@ class _RowLines:
         self.ended = True
 
     def __iter__(self) -> Iterator[str]:
-        for self.number, line in self._lines:
+        for number, line in self._lines:
             if not line.startswith(_COMMENT_MARKS):
-                self.ended = line[-1] == "\n"
+                self.number, self.ended = number, line[-1] == "\n"
                 yield self._tidy(line)
 
 
 def _single_spaced(line: str) -> str:
-    return " ".join(line.split())
+    return " ".join(line.split()) + "\n"
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

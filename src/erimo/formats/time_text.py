@@ -11,11 +11,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from erimo.formats.table_options import DateOrder
 from erimo.times import NS_PER_S, from_datetime
 
-YEARS = range(1678, 2262)
+_YEARS = range(1678, 2262)
 _NOT_A_TIME = "is not a date and time such as 2024-06-03T16:00:00Z"
 _MONTHS = (
-    "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"  # noqa: SIM905
-).split()
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
+    *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
 _KANJI = str.maketrans({"年": "-", "月": "-", "日": " ", "時": ":", "分": ":", "秒": None, "\u2212": "-"})
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ")
 _DATE_AND_CLOCK = re.compile(
@@ -139,7 +140,7 @@ def _month_number(text: str) -> int:
 
 def _date(year: int, month: int, day: int) -> date:
     try:
-        if year in YEARS:
+        if year in _YEARS:
             return date(year, month, day)
     except (ValueError, OverflowError):
         pass

@@ -24,7 +24,7 @@ _FEWEST_STEPS_TO_JUDGE_LATER_ROWS = 100
 
 
 def read_csv_pieces(station: Station, path: Path, options: TableOptions, note: Note) -> Iterator[Block]:
-    """The file's samples as blocks of channels of one rate. They follow the rows, which may be in any order."""
+    """The samples as blocks of channels of one rate. Like its rows, they may be in any order."""
     names = [name for channel in station.channels for name in (channel.name, channel.seed_code)]
     table = Table(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note)
     times, numbers = TimeReader(table), NumberReader(table)
@@ -57,7 +57,7 @@ def _channel_columns(station: Station, table: Table) -> dict[str, Column]:
     if not columns:
         raise table.error(
             table.header_line,
-            f"no column is named as a channel ({', '.join(station.channel_names)}): {table.describe_header()}; "
+            f"no channel's column ({', '.join(station.channel_names)}): {table.describe_header()}; "
             f"name them with --column {station.channel_names[0]}=HEADING",
         )
     return columns
@@ -95,7 +95,12 @@ def _counts(table: Table, numbers: NumberReader, rows: Rows, column: Column, cha
 
 def outside_range(channel: Channel) -> str:
     lowest, highest = channel.count_range
-    return f"is outside the channel's counts, {lowest} to {highest}; check bits and zero_count in the station file"
+    return f"is outside the counts {lowest} to {highest}; check bits and zero_count in the station file"
+
+
+def _steps_ns(times_ns: Times) -> Times:
+    steps_ns = np.diff(np.sort(times_ns)).astype(np.int64)
+    return steps_ns[steps_ns > 0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,8 +131,8 @@ class _RateGroup:
             return
         self._check_times_differ(samples.take(filled))
         # Rows without a value may be gaps, which show the rate, or belong to faster channels.
-        steps_ns = np.diff(np.unique(samples.times_ns[filled]))
-        if (fault := self._rate_fault(steps_ns)) and self._rate_fault(np.diff(np.unique(samples.times_ns))):
+        steps_ns = _steps_ns(samples.times_ns[filled])
+        if (fault := self._rate_fault(steps_ns)) and self._rate_fault(_steps_ns(samples.times_ns)):
             raise self._table.error(int(samples.lines[0]), fault)
         samples = samples.take(filled[np.argsort(samples.times_ns[filled], kind="stable")])
         tolerance_ns = self._tolerance_ns(samples.times_ns, steps_ns)

@@ -118,7 +118,7 @@ class _Entry:
 
 
 class _Spool:
-    """Holds the pieces of tables on disk, since their rows may come in any order and need not fit in memory."""
+    """Holds the pieces of tables on disk: rows may come in any order, and need not fit in memory."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file

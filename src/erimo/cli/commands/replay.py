@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from erimo.cli import table_options as tables
 from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, StationFile
 from erimo.errors import ErimoError, InputError
 from erimo.times import format_time
@@ -29,6 +30,12 @@ def replay(
     ],
     data_dir: DataDir = DEFAULT_DATA_DIR,
     as_json: AsJson = False,
+    encoding: tables.Encoding = None,
+    time_zone: tables.TimeZone = None,
+    date_order: tables.DateOrder = None,
+    decimal: tables.Decimal = None,
+    missing: tables.Missing = None,
+    columns: tables.Columns = None,
 ) -> None:
     """Store recorded files and list the events in them.
 
@@ -46,7 +53,8 @@ def replay(
     from erimo.storage.folder import DataFolder
 
     station = load_station(station_file)
-    blocks = read_waveforms(station, files, note=_say)
+    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
+    blocks = read_waveforms(station, files, note=_say, table=table)
     # A file that cannot be read at all is refused before a folder is made for it.
     first = list(islice(blocks, 1))
     with DataFolder.open(data_dir, station) as folder:
@@ -55,7 +63,10 @@ def replay(
                 station, folder, chain(first, blocks), on_progress=lambda now: status.update(_progress(now))
             )
         _summarise(report, data_dir)
-        print_events(report.events, as_json)
+        if station.detection.enabled:
+            print_events(report.events, as_json)
+        else:
+            _say(f"No events were looked for: {station_file} turns detection off.")
         if report.fault:
             raise InputError(
                 f"{report.fault}. Only the span above was read; mend the file and replay it again"

@@ -1,0 +1,104 @@
+"""`erimo check`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from erimo.cli.options import AsJson
+from erimo.errors import ConfigError
+
+if TYPE_CHECKING:
+    from erimo.config.channel import Channel
+    from erimo.config.station import Station
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Station")(check)
+
+
+def check(
+    station_file: Annotated[Path, typer.Argument(metavar="STATION", help="The station.toml.")] = Path(
+        "station.toml"
+    ),
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 2 on a warning too.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Check a station file, and the port, secrets and server that it points at.
+
+    A fault in the file is an error. A port or server that cannot be used is a warning, since it may be
+    absent only here. The port is not opened, so this is safe beside a running daemon.
+
+    Example: `erimo check station.toml --strict`
+    """
+    from erimo.config.station import load_station
+
+    station = load_station(station_file)
+    warnings = _warnings(station)
+    if as_json:
+        channels = [_channel_facts(channel) for channel in station.channels]
+        typer.echo(json.dumps({"station": station.id, "channels": channels, "warnings": warnings}))
+    else:
+        _print_station(station)
+    for warning in warnings:
+        typer.echo(f"erimo: warning: {warning}", err=True)
+    counted = f"{len(warnings) or 'no'} warning{'' if len(warnings) == 1 else 's'}"
+    if warnings and strict:
+        raise ConfigError(f"{station_file}: valid, but --strict does not allow its {counted}")
+    if not as_json:
+        typer.echo(f"{station_file} is valid, with {counted}.")
+
+
+def _warnings(station: "Station") -> list[str]:
+    from erimo.acquisition.serial_source import check_source
+
+    warnings = check_source(station)
+    if station.influxdb is not None:
+        from erimo.telemetry.influx import check_influxdb
+
+        warnings += check_influxdb(station)
+    return warnings
+
+
+def _channel_facts(channel: "Channel") -> dict[str, Any]:
+    ends = [(count - channel.zero_count) * channel.nanostrain_per_count for count in channel.count_range]
+    return {
+        "name": channel.name,
+        "seed_code": channel.seed_code,
+        "azimuth_deg": channel.azimuth_deg,
+        "sample_rate_hz": float(channel.rate_hz),
+        "nanostrain_per_count": channel.nanostrain_per_count,
+        "range_nanostrain": [round(end, 6) for end in sorted(ends)],
+        "dc_coupled": channel.dc_coupled,
+        "filters": list(channel.chains),
+    }
+
+
+def _print_station(station: "Station") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    site, source, influxdb = station.station, station.source, station.influxdb
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for heading in ("Channel", "SEED", "Azimuth", "Rate", "Range (nanostrain)", "Coupling", "Filters"):
+        table.add_column(heading, overflow="fold")
+    for channel in station.channels:
+        lowest, highest = _channel_facts(channel)["range_nanostrain"]
+        table.add_row(
+            channel.name,
+            channel.seed_code,
+            f"{channel.azimuth_deg:g}",
+            f"{channel.sample_rate_hz:g} Hz" if channel.rate_hz >= 1 else f"{float(1 / channel.rate_hz):g} s",
+            f"{lowest:.4g} to {highest:.4g}",
+            "DC" if channel.dc_coupled else "AC",
+            "\n".join(channel.chains) or "none",
+        )
+    typer.echo(" ".join(filter(None, [station.id, site.name, f"({site.latitude}, {site.longitude})"])))
+    Console(markup=False).print(table)
+    line = (
+        f"{source.port}, {source.baud} baud, {source.protocol}" if source else "none; `erimo run` needs one"
+    )
+    typer.echo(f"Source:   {line}")
+    typer.echo(f"InfluxDB: {f'{influxdb.url}, bucket {influxdb.bucket}' if influxdb else 'none'}")

@@ -1,0 +1,180 @@
+"""`erimo export`."""
+
+import sys
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+from erimo.cli.options import DEFAULT_DATA_DIR, DataDir, End, Start, StationFile, time_span
+from erimo.errors import InputError
+from erimo.times import format_time
+
+if TYPE_CHECKING:
+    from erimo.config.channel import ChainName, Channel
+    from erimo.config.station import Station
+    from erimo.formats.export import Export
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    MSEED = "mseed"
+
+
+class Units(StrEnum):
+    COUNTS = "counts"
+    NANOSTRAIN = "nanostrain"
+
+
+class Interval(StrEnum):
+    MINUTE = "minute"
+    HOUR = "hour"
+
+
+_INTERVAL_S = {Interval.MINUTE: 60, Interval.HOUR: 3600}
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Data")(export)
+
+
+def export(
+    station_file: StationFile,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    file_format: Annotated[
+        Format | None,
+        typer.Option(
+            "--format", case_sensitive=False, help="By default csv, unless --output ends in .mseed."
+        ),
+    ] = None,
+    units: Annotated[
+        Units | None,
+        typer.Option(case_sensitive=False, help="By default counts; nanostrain with --filter or --interval."),
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
+    ] = None,
+    channels: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="Only these, in this order, such as AB,CD.")
+    ] = None,
+    chain: Annotated[
+        str | None,
+        typer.Option(
+            "--filter", metavar="CHAIN", help="Filter by lowpass-1, lowpass-0.5 or bandpass-0.01-3."
+        ),
+    ] = None,
+    interval: Annotated[
+        Interval | None, typer.Option(case_sensitive=False, help="Give one anti-aliased value per interval.")
+    ] = None,
+) -> None:
+    """Write stored samples as CSV or miniSEED.
+
+    CSV has a row for each sample, with an empty cell where a channel has none. It works beside a running
+    daemon, and includes the newest samples.
+
+    Example: `erimo export station.toml --data-dir data --units nanostrain --start 2024-06-03 -o june.csv`
+    """
+    from erimo.config.station import load_station
+    from erimo.formats.export import Export, Selection
+    from erimo.storage.folder import DataFolder
+
+    if file_format is None:
+        named_mseed = output is not None and output.suffix.lower() in (".mseed", ".miniseed", ".ms")
+        file_format = Format.MSEED if named_mseed else Format.CSV
+    processing = _processing(chain, interval, units, file_format)
+    if file_format is Format.MSEED and output is None and sys.stdout.isatty():
+        raise InputError("miniSEED is not text; give --output FILE")
+    start_ns, end_ns = time_span(start, end)
+    station = load_station(station_file)
+    interval_s = _INTERVAL_S[interval] if interval else None
+    selection = Selection(
+        channels=_channels(station, channels, chain, interval_s, processing),
+        start_ns=start_ns,
+        end_ns=end_ns,
+        nanostrain=units is Units.NANOSTRAIN or bool(processing),
+        chain=cast("ChainName | None", chain),
+        interval_s=interval_s,
+    )
+    with DataFolder.read_only(data_dir, station) as folder:
+        job = Export(station, folder.read, selection)
+        _write(job, job.csv() if file_format is Format.CSV else job.mseed(), output)
+    if job.reached_ns is None:
+        _note(f"{data_dir}: nothing to export" + (" between those times" if start or end else ""))
+    if clipped := +job.clipped:
+        _note(
+            "values that are clipped: " + ", ".join(f"{count} on {name}" for name, count in clipped.items())
+        )
+
+
+def _note(text: str) -> None:
+    typer.echo(f"erimo: {text}", err=True)
+
+
+def _processing(
+    chain: str | None, interval: Interval | None, units: Units | None, file_format: Format
+) -> str:
+    """The option that asks for processed values, if there is one."""
+    if chain and interval:
+        raise InputError("--interval has a filter of its own; leave out --filter")
+    option = f"--filter {chain}" if chain else f"--interval {interval}" if interval else ""
+    if option and units is Units.COUNTS:
+        raise InputError(f"{option} gives nanostrain; leave out --units counts")
+    if option and file_format is Format.MSEED:
+        raise InputError(f"{option} is written only as CSV: in miniSEED it would pass for the raw channel")
+    return option
+
+
+def _channels(
+    station: "Station", wanted: list[str] | None, chain: str | None, interval_s: int | None, processing: str
+) -> list["Channel"]:
+    from erimo.config.channel import CHAIN_BANDS_HZ
+
+    if chain and chain not in CHAIN_BANDS_HZ:
+        raise InputError(f"--filter: {chain!r} is not one of {', '.join(CHAIN_BANDS_HZ)}")
+    by_name = {channel.name.upper(): channel for channel in station.channels}
+    names = [name.strip() for name in ",".join(wanted or by_name).split(",")]
+    for name in names:
+        if name.upper() not in by_name:
+            raise InputError(f"--channels: {name!r} is not one of {', '.join(station.channel_names)}")
+    chosen = [by_name[name] for name in dict.fromkeys(map(str.upper, names))]
+    unable = [
+        channel.name
+        for channel in chosen
+        if (chain and chain not in channel.chains) or (interval_s and channel.rate_hz * interval_s < 1)
+    ]
+    if unable:
+        cause = "not among the filters of" if chain else "finer than the sample rate of"
+        message = f"{processing} is {cause} {', '.join(unable)}"
+        if wanted or len(unable) == len(chosen):
+            raise InputError(message)
+        _note(f"{message}; left out")
+    return [channel for channel in chosen if channel.name not in unable]
+
+
+def _write(job: "Export", pieces: Iterator[bytes], output: Path | None) -> None:
+    from erimo.formats.output import write_whole
+
+    if output is not None:
+        write_whole(output, _with_progress(job, pieces))
+        return
+    try:
+        sys.stdout.buffer.writelines(pieces)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"stdout: cannot be written: {error.strerror}") from None
+
+
+def _with_progress(job: "Export", pieces: Iterator[bytes]) -> Iterator[bytes]:
+    from rich.console import Console
+
+    with Console(stderr=True).status("Exporting") as status:
+        for piece in pieces:
+            if job.reached_ns is not None:
+                status.update(f"Exported up to {format_time(job.reached_ns)[:16]}")
+            yield piece
