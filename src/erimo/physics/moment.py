@@ -31,3 +31,8 @@ def moment_magnitude(moment_newton_m: float) -> float:
 def s_minus_p_distance_km(s_minus_p_s: float, *, vp_km_s: float, vs_km_s: float) -> float:
     """R = (S - P) vp vs / (vp - vs)."""
     return s_minus_p_s * vp_km_s * vs_km_s / (vp_km_s - vs_km_s)
+
+
+def moment_from_magnitude_newton_m(mw: float) -> float:
+    """The inverse of `moment_magnitude`."""
+    return math.pow(10, 1.5 * mw + 16.05) / DYNE_CM_PER_NEWTON_M

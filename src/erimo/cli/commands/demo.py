@@ -1,0 +1,45 @@
+"""`erimo demo`."""
+
+import contextlib
+import math
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from erimo.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Simulation")(demo)
+
+
+def demo(
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Keep the data in this new folder. By default they are thrown away."
+        ),
+    ] = None,
+    once: Annotated[bool, typer.Option("--once", help="End when the first earthquake is final.")] = False,
+    seconds: Annotated[float | None, typer.Option(help="End after this many seconds of real time.")] = None,
+    speed: Annotated[float, typer.Option(help="Times real time, from 1 to 1000.")] = 40,
+) -> None:
+    """Watch the daemon measure simulated earthquakes. It needs no hardware and no set-up.
+
+    A simulated instrument feeds the real daemon through a pty, until Ctrl-C.
+
+    Example: `erimo demo --once`
+    """
+    import asyncio
+
+    from erimo.cli.demonstration import run_demo
+
+    if not 1 <= speed <= 1000:
+        raise InputError(f"--speed: {speed:g} must be from 1 to 1000")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"--seconds: {seconds:g} must be above 0")
+    with contextlib.ExitStack() as cleanup:
+        folder = data_dir or Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="erimo-demo-")))
+        asyncio.run(run_demo(folder, kept=data_dir is not None, speed=speed, once=once, seconds=seconds))

@@ -1,0 +1,158 @@
+"""The demo: the simulator into the daemon, and each revision shown beside the truth."""
+
+import asyncio
+import contextlib
+import shlex
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from importlib.resources import as_file, files
+from pathlib import Path
+
+from erimo.blocks import Block
+from erimo.config.scenario import ERIMO_STATION, Scenario, load_scenario
+from erimo.config.source import SerialSource
+from erimo.config.station import Station
+from erimo.daemon.service import run_daemon
+from erimo.errors import InputError
+from erimo.events import Event, MomentEstimate
+from erimo.formats.output import write_whole
+from erimo.physics.moment import DYNE_CM_PER_NEWTON_M, moment_magnitude
+from erimo.simulators import lines
+from erimo.simulators.earthquakes import SimulatedEarthquake, earthquakes
+from erimo.simulators.stream import simulate
+from erimo.times import NS_PER_S, format_time
+
+# The daemon sets its clock by the first samples to arrive, which puts it a little off the simulator's.
+_CLOCK_DOUBT_S = 10
+
+
+def _say(text: str = "") -> None:
+    print(text, flush=True)
+
+
+class Commentary:
+    """Prints what each revision adds. Only this knows the truth: the daemon sees the counts alone."""
+
+    def __init__(self, scenario: Scenario, station: Station) -> None:
+        self.start_ns = 0
+        self.finished = 0
+        self._scenario = scenario
+        self._station = station
+        self._shown: dict[str, dict[str, str]] = {}
+
+    def show(self, event: Event) -> None:
+        truth = self._truth(event)
+        if event.id not in self._shown:
+            _say(f"\nTrigger at {format_time(event.time_ns)[11:21]} UTC")
+            _say(f"  {'':<15}{'Measured':<42}{'Simulated truth' if truth else 'No earthquake was simulated'}")
+        shown = self._shown.setdefault(event.id, {})
+        for label, measured, true in self._rows(event, truth):
+            if shown.get(label) != measured:
+                _say(f"  {label:<15}{measured:<40}  {true}".rstrip())
+                shown[label] = measured
+        if event.final:
+            _say(f"  Final, revision {event.revision}: " + ", ".join((event.kind, *event.flags)))
+            del self._shown[event.id]
+            self.finished += truth is not None
+
+    def _truth(self, event: Event) -> SimulatedEarthquake | None:
+        time_s = (event.time_ns - self.start_ns) / NS_PER_S
+        for quake in earthquakes(self._scenario, self._station.earth):
+            if time_s <= quake.s_time_s + _CLOCK_DOUBT_S:
+                return quake if time_s >= quake.p_time_s - _CLOCK_DOUBT_S else None
+        return None
+
+    def _rows(self, event: Event, truth: SimulatedEarthquake | None) -> Iterator[tuple[str, str, str]]:
+        moment = (
+            f"Mw {moment_magnitude(truth.moment_newton_m):.1f}, {truth.moment_newton_m:.1e} N m"
+            if truth
+            else ""
+        )
+        if event.distance_km is not None:
+            distance = f"{truth.settings.distance_km:.0f} km" if truth else ""
+            yield "Distance", f"{event.distance_km:.0f} km, from S-P", distance
+        if wave := event.s_wave:
+            cycle = f"{wave.amplitude_nanostrain:.0f} nanostrain, period {wave.period_s:.1f} s"
+            yield "S wave", cycle, f"source of {truth.duration_s:.1f} s" if truth else ""
+            yield "S-wave moment", _moment(wave), moment
+        if step := event.step:
+            azimuths_deg = [self._station.channel(name).azimuth_deg for name in step.nanostrain]
+            measured = ", ".join(f"{name} {value:+.1f}" for name, value in step.nanostrain.items())
+            true = (
+                ", ".join(f"{value:+.1f}" for value in truth.step_nanostrain(azimuths_deg)) if truth else ""
+            )
+            yield "Step", f"{measured} nanostrain", true
+            yield "Step moment", _moment(step), moment
+
+
+def _moment(estimate: MomentEstimate) -> str:
+    if estimate.moment_newton_m is None:
+        return f"none: {estimate.reason}"
+    dyne_cm = estimate.moment_newton_m * DYNE_CM_PER_NEWTON_M
+    bound = ">=" if estimate.lower_bound else ""
+    return f"Mw {bound}{estimate.mw:.1f}, {estimate.moment_newton_m:.1e} N m ({dyne_cm:.1e} dyne cm)"
+
+
+def _prepare(folder: Path) -> tuple[Scenario, Station]:
+    """Simulated samples must never join real ones, so the folder has to be new."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise InputError(f"--data-dir {folder}: not empty; the demo's simulated data need a new folder")
+    except OSError as error:
+        raise InputError(f"--data-dir {folder}: {error.strerror}") from None
+    write_whole(
+        folder / "station.toml", [b"# The data in this folder are simulated.\n", ERIMO_STATION.read_bytes()]
+    )
+    with as_file(files("erimo.simulators") / "demo.toml") as path:
+        scenario, station = load_scenario(path)
+    return scenario.model_copy(update={"start_ns": time.time_ns()}), station
+
+
+def _introduce(scenario: Scenario, station: Station, port: Path, speed: float) -> None:
+    first_s = next(earthquakes(scenario, station.earth)).p_time_s / speed
+    _say("Erimo demo. The data are simulated: no instrument is attached.")
+    _say(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
+    _say("One station gives a moment within a factor of 2 to 3. Ctrl-C ends the demo.")
+    _say(f"The first earthquake is due in {first_s:.0f} s.")
+
+
+async def run_demo(folder: Path, *, kept: bool, speed: float, once: bool, seconds: float | None) -> None:
+    loop, stop, stop_sending = asyncio.get_running_loop(), asyncio.Event(), threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop.set)
+    if seconds is not None:
+        loop.call_later(seconds, stop.set)
+    scenario, station = _prepare(folder)
+    commentary = Commentary(scenario, station)
+
+    def blocks() -> Iterator[Block]:
+        commentary.start_ns = time.time_ns()
+        yield from lines.paced(simulate(scenario, station), speed, stop_sending)
+
+    def on_event(event: Event) -> None:
+        try:
+            if not stop.is_set():
+                commentary.show(event)
+        except BrokenPipeError:
+            stop.set()
+        if once and commentary.finished:
+            stop.set()
+
+    with contextlib.closing(lines.Pty(stop_sending)) as pty:
+        _introduce(scenario, station, pty.path, speed)
+        wired = station.model_copy(update={"source": SerialSource(port=str(pty.path)), "influxdb": None})
+        sending = loop.run_in_executor(None, pty.send, map(lines.line_encoder(station, "ascii"), blocks()))
+        sending.add_done_callback(lambda _: stop.set())
+        try:
+            await run_daemon(wired, folder, stop=stop, on_event=on_event)
+        finally:
+            stop_sending.set()
+            await sending
+    if kept:
+        command = shlex.join(["erimo", "events", str(folder / "station.toml"), "--data-dir", str(folder)])
+        _say(f"\nThe simulated data are kept. Try: {command}")
+    else:
+        _say("\nThe simulated data are thrown away. `erimo init` starts a station of your own.")

@@ -1,0 +1,181 @@
+"""A scenario's earthquakes, and the strain that each leaves on the channels."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from erimo.blocks import Floats
+from erimo.config.channel import Channel
+from erimo.config.scenario import Earthquake, RandomEarthquakes, Scenario
+from erimo.config.station import Earth
+from erimo.physics.moment import moment_from_magnitude_newton_m
+from erimo.physics.tensor import DoubleCouple, station_offset_km
+from erimo.physics.whole_space import FREE_SURFACE_FACTOR, Medium, whole_space_nanostrain
+from erimo.simulators.instrument import settling_s, through_front_end
+from erimo.simulators.waves import random_waves
+
+# About 2 s at Mw 5.4, as Erimo's records show.
+_DURATION_S_PER_CUBE_ROOT_NEWTON_M = 4e-6
+_CODA_DECAYS = 10
+_FINE_RATE_HZ = 200
+_LISTED, _SERIES = 1, 2
+
+
+@dataclass(frozen=True, slots=True)
+class SimulatedEarthquake:
+    """The truth about an earthquake. Times are seconds from the scenario's start."""
+
+    settings: Earthquake
+    earth: Earth
+    seed: tuple[int, ...]
+
+    @property
+    def moment_newton_m(self) -> float:
+        return self.settings.moment_newton_m or moment_from_magnitude_newton_m(self.settings.mw or 0)
+
+    @property
+    def duration_s(self) -> float:
+        return self.settings.duration_s or _DURATION_S_PER_CUBE_ROOT_NEWTON_M * math.cbrt(
+            self.moment_newton_m
+        )
+
+    @property
+    def p_time_s(self) -> float:
+        return self.settings.time_s + self.settings.distance_km / self.earth.vp_km_s
+
+    @property
+    def s_time_s(self) -> float:
+        return self.settings.time_s + self.settings.distance_km / self.earth.vs_km_s
+
+    @property
+    def end_s(self) -> float:
+        """When the ground is at rest again."""
+        coda_s = _CODA_DECAYS * self.settings.coda_decay_s if self.settings.coda else 0
+        return self.s_time_s + self.duration_s + coda_s
+
+    def step_nanostrain(self, azimuths_deg: Sequence[float]) -> Floats:
+        return self._body_waves(np.array([self.end_s + 1]), azimuths_deg)[:, 0]
+
+    def nanostrain(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float) -> Floats:
+        """The ground's strain, as means over the `step_s` around each time."""
+        strain = self._body_waves(times_s, azimuths_deg, step_s)
+        if self.settings.coda:
+            strain += self._coda(times_s, azimuths_deg, step_s)
+        return strain
+
+    def _body_waves(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float = 0) -> Floats:
+        quake = self.settings
+        return FREE_SURFACE_FACTOR * whole_space_nanostrain(
+            DoubleCouple(
+                strike_deg=quake.strike_deg,
+                dip_deg=quake.dip_deg,
+                rake_deg=quake.rake_deg,
+                moment_newton_m=self.moment_newton_m,
+            ),
+            Medium(
+                vp_km_s=self.earth.vp_km_s, vs_km_s=self.earth.vs_km_s, density_kg_m3=self.earth.density_kg_m3
+            ),
+            offset_km=station_offset_km(
+                epicentral_km=quake.epicentral_km,
+                azimuth_deg=quake.back_azimuth_deg + 180,
+                depth_km=quake.depth_km,
+            ),
+            duration_s=self.duration_s,
+            times_s=times_s - quake.time_s,
+            azimuths_deg=azimuths_deg,
+            averaged_over_s=step_s,
+        )
+
+    def _coda(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float) -> Floats:
+        """Scattered waves near the source's own period, which follow P and S in proportion to each."""
+        envelope = np.zeros(len(times_s))
+        for arrival_s in (self.p_time_s, self.s_time_s):
+            pulse = self._body_waves(arrival_s + self.duration_s * np.array([0.25, 0.75]), (0, 45, 90, 135))
+            amplitude = math.sqrt(np.mean(np.diff(pulse) ** 2)) / 2
+            age_s = np.maximum(times_s - arrival_s - self.duration_s / 2, 0)
+            envelope += (
+                amplitude * -np.expm1(-age_s / self.duration_s) * np.exp(-age_s / self.settings.coda_decay_s)
+            )
+        waves = random_waves(
+            np.random.default_rng(self.seed),
+            centre_hz=1 / self.duration_s,
+            spread=0.5,
+            azimuths_deg=azimuths_deg,
+        )
+        coda, live = np.zeros((len(azimuths_deg), len(times_s))), slice(np.searchsorted(times_s, self.end_s))
+        for frequency_hz, column in zip(waves.frequencies_hz, waves.nanostrain.T, strict=True):
+            turns = np.exp(2j * np.pi * frequency_hz * (times_s[live] - self.p_time_s))
+            coda[:, live] += np.outer(column * np.sinc(frequency_hz * step_s), turns).real
+        return self.settings.coda * envelope * coda
+
+
+def earthquakes(scenario: Scenario, earth: Earth) -> Iterator[SimulatedEarthquake]:
+    """The scenario's earthquakes in order of origin time. There may be no end to them."""
+    listed = [
+        SimulatedEarthquake(settings, earth, (scenario.seed, _LISTED, number))
+        for number, settings in enumerate(sorted(scenario.earthquakes, key=lambda each: each.time_s))
+    ]
+    series = _series(scenario.random_earthquakes, earth, scenario.seed) if scenario.random_earthquakes else ()
+    return iter(heapq.merge(listed, series, key=lambda quake: quake.settings.time_s))
+
+
+def _series(series: RandomEarthquakes, earth: Earth, seed: int) -> Iterator[SimulatedEarthquake]:
+    random = np.random.default_rng((seed, _SERIES))
+    for number in itertools.count():
+        # Its ranges were checked, and its time may lie past the last that a file can name.
+        settings = Earthquake.model_construct(
+            time_s=series.first_s + number * series.every_s,
+            epicentral_km=random.uniform(*series.epicentral_km),
+            depth_km=random.uniform(*series.depth_km),
+            back_azimuth_deg=random.uniform(0, 360),
+            strike_deg=random.uniform(0, 360),
+            dip_deg=math.degrees(math.acos(random.random())),
+            rake_deg=random.uniform(-180, 180),
+            mw=random.uniform(*series.mw),
+            coda=series.coda,
+            coda_decay_s=series.coda_decay_s,
+        )
+        yield SimulatedEarthquake(settings, earth, (seed, _SERIES, number + 1))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Transient:
+    """An earthquake as it reaches the ADC: samples from `first_index`, and after them `lasting` for ever."""
+
+    first_index: int
+    nanostrain: Floats
+    lasting: Floats
+
+    @property
+    def end_index(self) -> int:
+        return self.first_index + int(self.nanostrain.shape[1])
+
+    def add_to(self, nanostrain: Floats, first_index: int) -> None:
+        start = max(self.first_index - first_index, 0)
+        stop = min(max(self.end_index - first_index, 0), nanostrain.shape[1])
+        if start < stop:
+            shift = first_index - self.first_index
+            nanostrain[:, start:stop] += self.nanostrain[:, start + shift : stop + shift]
+        nanostrain[:, stop:] += self.lasting[:, None]
+
+
+def record_earthquake(quake: SimulatedEarthquake, channels: Sequence[Channel]) -> Transient:
+    """Pass the ground's motion through the front ends of `channels`, which share a rate."""
+    rate_hz = float(channels[0].rate_hz)
+    oversampling = min(max(math.ceil(_FINE_RATE_HZ / rate_hz), 4), 64)
+    step_s = 1 / (rate_hz * oversampling)
+    first_index = math.floor(quake.p_time_s * rate_hz)
+    count = math.ceil((quake.end_s + max(map(settling_s, channels))) * rate_hz) + 2 - first_index
+    times_s = first_index / rate_hz + np.arange(count * oversampling) * step_s
+    ground = quake.nanostrain(times_s, [channel.azimuth_deg for channel in channels], step_s)
+    rows = [
+        through_front_end(channel, row, step_s)[::oversampling]
+        for channel, row in zip(channels, ground, strict=True)
+    ]
+    return Transient(
+        first_index, np.array(rows), ground[:, -1] * [channel.dc_coupled for channel in channels]
+    )

@@ -1,0 +1,31 @@
+"""Simulated samples as a file."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from erimo.blocks import Block
+from erimo.config.station import Station
+from erimo.errors import InputError
+from erimo.formats.export import Export, Selection
+from erimo.simulators.lines import line_encoder
+
+
+def encode(station: Station, blocks: Callable[[], Iterable[Block]], form: str) -> Iterator[bytes]:
+    """The bytes of csv, mseed, or a line protocol. CSV calls `blocks` once for each sample rate."""
+    export = Export(station, lambda *_: blocks(), Selection(channels=station.channels))
+    if form == "csv":
+        return export.csv()
+    return export.mseed() if form == "mseed" else map(line_encoder(station, form), blocks())
+
+
+def write_as_it_comes(path: Path, pieces: Iterable[bytes]) -> None:
+    """For a program that follows the file while it grows."""
+    try:
+        with path.open("wb") as file:
+            for piece in pieces:
+                file.write(piece)
+                file.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

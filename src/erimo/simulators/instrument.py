@@ -1,0 +1,47 @@
+"""A channel's analogue front end and ADC."""
+
+import math
+
+import numpy as np
+
+from erimo.blocks import Counts, Floats
+from erimo.config.channel import Channel
+from erimo.simulators.waves import Complexes
+
+DC_BLOCK_HZ = 0.01
+DC_BLOCK_S = 1 / (2 * math.pi * DC_BLOCK_HZ)
+_SETTLED = 16  # time constants
+
+
+def _lowpass_hz(channel: Channel) -> float:
+    return channel.front_end_lowpass_hz or float(channel.rate_hz) / 2
+
+
+def front_end_response(channel: Channel, frequencies_hz: Floats) -> Complexes:
+    """A two-pole Butterworth low-pass, behind a one-pole DC block where the channel has one."""
+    s = 1j * frequencies_hz / _lowpass_hz(channel)
+    response = 1 / (s**2 + math.sqrt(2) * s + 1)
+    if not channel.dc_coupled:
+        response *= 1j * frequencies_hz / (1j * frequencies_hz + DC_BLOCK_HZ)
+    return np.asarray(response)
+
+
+def settling_s(channel: Channel) -> float:
+    """How long the front end takes to forget a step."""
+    lowpass_s = math.sqrt(2) / (2 * math.pi * _lowpass_hz(channel))
+    return _SETTLED * max(lowpass_s, 0 if channel.dc_coupled else DC_BLOCK_S)
+
+
+def through_front_end(channel: Channel, nanostrain: Floats, step_s: float) -> Floats:
+    """Filter a transient that starts from zero and ends with `settling_s` of rest."""
+    # Its slope returns to zero where a step does not, so nothing wraps round in the transform.
+    size = 1 << len(nanostrain).bit_length()
+    slope = np.fft.rfft(np.diff(nanostrain, prepend=0), size)
+    response = front_end_response(channel, np.fft.rfftfreq(size, step_s).astype(np.float64))
+    filtered = np.fft.irfft(slope * response, size)
+    return np.asarray(np.cumsum(filtered[: len(nanostrain)]))
+
+
+def digitise(channel: Channel, nanostrain: Floats, noise_counts: Floats) -> Counts:
+    counts = np.rint(nanostrain / channel.nanostrain_per_count + channel.zero_count + noise_counts)
+    return np.clip(counts, *channel.count_range).astype(np.int32)

@@ -1,0 +1,43 @@
+import os
+import signal
+import subprocess
+
+import pytest
+
+from tests.support.command import ERIMO, erimo, erimo_json
+
+
+def test_the_first_earthquake_gets_both_moments_near_the_truth(tmp_path):
+    folder = tmp_path / "demo"
+    text = erimo("demo", "--once", "--speed", 150, "--data-dir", folder).stdout
+    places = [
+        text.index(words) for words in ("are simulated", "Trigger", "S-wave moment", "Step moment", "Final")
+    ]
+    assert places == sorted(places)
+    assert "Mw 5.8, 5.6e+17 N m" in text
+    event = erimo_json("events", folder / "station.toml", "--data-dir", folder)[0]
+    assert (event["kind"], event["final"]) == ("local", True)
+    assert event["distance_km"] == pytest.approx(75, rel=0.1)
+    assert event["s_wave"]["mw"] == pytest.approx(5.8, abs=0.2)
+    assert event["step"]["mw"] == pytest.approx(5.8, abs=0.32)
+
+
+def test_it_speaks_at_once_into_a_pipe_and_ctrl_c_leaves_nothing(tmp_path):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    environment = {**os.environ, "TMPDIR": str(tmp_path), "PYTHONUNBUFFERED": ""}
+    with subprocess.Popen([*ERIMO, "demo", "--seconds", "100"], env=environment, **pipes) as process:
+        try:
+            assert "simulated" in process.stdout.readline()
+            assert list(tmp_path.iterdir())
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[1] == ""
+        finally:
+            process.kill()
+    assert process.returncode == 0
+    assert not list(tmp_path.iterdir())
+
+
+def test_it_will_not_mix_with_other_data(tmp_path):
+    (tmp_path / "station.toml").write_text("mine")
+    assert "not empty" in erimo("demo", "--data-dir", tmp_path, status=2).stderr
+    assert (tmp_path / "station.toml").read_text() == "mine"

@@ -1,0 +1,119 @@
+import contextlib
+import os
+import signal
+import subprocess
+import time
+import tty
+
+import numpy as np
+import obspy
+import pytest
+import serial
+
+from erimo.acquisition.ascii import encode_ascii
+from erimo.acquisition.binary import encode_binary
+from erimo.config.scenario import load_scenario
+from erimo.simulators.stream import simulate
+from tests.support.command import ERIMO, erimo
+from tests.support.stations import station_toml
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    path = tmp_path / "scenario.toml"
+    path.write_text("seed = 5\nstart = 2024-06-03T16:00:00Z\nduration_s = 1000\n[noise]\nrms_counts = 20\n")
+    return path
+
+
+def expected_counts(path):
+    return np.hstack([block.counts for block in simulate(*load_scenario(path))])
+
+
+@contextlib.contextmanager
+def simulating(*arguments):
+    with subprocess.Popen(
+        [*ERIMO, "simulate", *map(str, arguments)], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_files_hold_the_same_counts(scenario, tmp_path):
+    for name in ("a.csv", "a.mseed", "a.bin"):
+        erimo("simulate", scenario, "--output", tmp_path / name)
+    counts = expected_counts(scenario)
+    assert counts.shape == (4, 6150)
+    assert (counts == np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1, usecols=range(1, 5)).T).all()
+    assert (tmp_path / "a.bin").read_bytes() == encode_binary(counts, 0, 10)
+    [trace] = obspy.read(tmp_path / "a.mseed").select(channel="MS2")
+    assert (trace.stats.starttime, trace.stats.sampling_rate) == (obspy.UTCDateTime(2024, 6, 3, 16), 6.15)
+    assert (trace.data == counts[1]).all()
+
+
+def test_channels_of_several_rates_go_to_a_file_but_not_down_a_line(scenario, tmp_path):
+    (tmp_path / "mixed.toml").write_text(station_toml().replace("6.15", "0.1", 1))
+    scenario.write_text('station = "mixed.toml"\nduration_s = 1000')
+    erimo("simulate", scenario, "-o", tmp_path / "a.csv")
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", skip_header=1, usecols=(1, 2, 3))
+    assert np.isfinite(table).sum(axis=0).tolist() == [100, 6150, 6150]
+    assert "one sample rate" in erimo("simulate", scenario, status=2).stderr
+
+
+def test_a_pty_gives_its_first_reader_every_sample(scenario, tmp_path):
+    link, expected = tmp_path / "port", encode_ascii(expected_counts(scenario))
+    link.symlink_to(tmp_path / "left by a killed run")
+    with simulating(scenario, "--speed", "inf", "--link", link) as process:
+        assert process.stdout.readline().strip() == str(link.readlink())
+        with serial.Serial(str(link), timeout=60) as port:
+            assert port.read(len(expected)) == expected
+        assert process.wait(60) == 0
+    assert not link.is_symlink()
+
+
+def test_real_time_is_never_early_and_ctrl_c_ends_it(scenario):
+    with (
+        simulating(scenario) as process,
+        serial.Serial(process.stdout.readline().strip(), timeout=60) as port,
+    ):
+        opened_s = time.monotonic()
+        lines = [port.readline() for _ in range(8)]
+        assert time.monotonic() - opened_s > 7 / 6.15
+        assert b"".join(lines) == encode_ascii(expected_counts(scenario)[:, :8])
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+
+
+def test_a_serial_port_gets_the_frames(scenario):
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    with os.fdopen(master, "rb") as line, os.fdopen(slave, "rb"):
+        erimo(
+            "simulate",
+            scenario,
+            "--port",
+            os.ttyname(slave),
+            "--format=binary",
+            "--speed=50",
+            "--duration-s=20",
+        )
+        expected = encode_binary(expected_counts(scenario)[:, :123], 0, 10)
+        assert line.read(len(expected)) == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--speed 0", "--speed: 0 must be above 0"),
+        ("--format csv", "--format csv is for files"),
+        ("-o scenario.toml", "give --format"),
+        ("-o endless.csv", "has no end"),
+        ("--port absent", "--port absent: No such file"),
+        ("--link scenario.toml", "--link scenario.toml: File exists"),
+    ],
+)
+def test_bad_options_are_refused_and_harm_no_file(scenario, arguments, message):
+    scenario.write_text("seed = 1")
+    assert message in erimo("simulate", scenario, *arguments.split(), status=2, cwd=scenario.parent).stderr
+    assert [path.read_text() for path in scenario.parent.iterdir()] == ["seed = 1"]
