@@ -96,9 +96,16 @@ class Table:
         """The rows, without blank ones, comments and repeated headers. Each call reads the file afresh."""
         note: Note = (lambda _: None) if quiet else self.note
         records = self._records(note)
-        while batch := list(islice(records, BATCH_ROWS)):
-            lines, cells = zip(*batch, strict=True)
-            rows = Rows(lines, list(zip(*cells, strict=True)))
+        width = len(self._headings)
+        while True:
+            # One flat list: holding a list for each row keeps the garbage collector busy.
+            lines, cells = list[int](), list[str]()
+            for line, row in islice(records, BATCH_ROWS):
+                lines.append(line)
+                cells += row
+            if not lines:
+                return
+            rows = Rows(lines, [cells[index::width] for index in range(width)])
             self._check_quotes_closed(rows)
             yield rows
 
