@@ -1,0 +1,75 @@
+"""The background before a trigger, and the record with that background made white."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from erimo.blocks import Bools, Floats
+
+_CHUNK_S = 10.0
+_LEAST_CHUNK_SAMPLES = 16
+_MOST_ORDER = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Whitened:
+    """Each channel's prediction error, scaled so that the background has a variance of at most 1."""
+
+    errors: Floats
+    filters: list[Floats]
+    step_sigmas_nanostrain: Floats
+    present: Bools
+    rate_hz: float
+
+    @property
+    def energy(self) -> Floats:
+        """The mean square over the channels that have a sample."""
+        energy: Floats = (self.errors**2).sum(axis=0) / np.maximum(self.present.sum(axis=0), 1)
+        return energy
+
+
+def whiten(
+    steps: Floats, present: Bools, *, quanta_nanostrain: Floats, rate_hz: float, quiet_stop: int
+) -> Whitened:
+    """Fit an autoregression to the quiet parts of `steps` before `quiet_stop`, and filter all by it."""
+    errors, filters, sigmas = np.zeros_like(steps), [], []
+    for row, quantum in enumerate(quanta_nanostrain):
+        rounding = quantum**2 / 12
+        drift, chunks = _quiet_chunks(
+            steps[row, :quiet_stop], present[row, :quiet_stop], rate_hz, 2 * rounding
+        )
+        order = min(_MOST_ORDER, chunks.size // 25, chunks.shape[1] // 3)
+        covariance = np.array(
+            [np.vdot(chunks[:, lag:], chunks[:, : chunks.shape[1] - lag]) for lag in range(order + 1)]
+        )
+        covariance /= max(chunks.size, 1)
+        # A gauge resting on one count shows no noise, yet may tip over at any time.
+        floor = rounding * np.array([2.0, -1.0] + [0.0] * order)[: order + 1]
+        lags = np.abs(np.subtract.outer(np.arange(order + 1), np.arange(order + 1)))
+        taps = np.linalg.solve((covariance + floor)[lags], np.eye(order + 1)[0])
+        taps /= np.sqrt(max(taps @ covariance[lags] @ taps, taps @ floor[lags] @ taps))
+        centred = np.where(present[row], steps[row] - drift, 0.0)
+        errors[row] = np.convolve(centred, taps)[: steps.shape[1]] * _settled(present[row], order)
+        filters.append(taps)
+        sigmas.append(np.sqrt(max(covariance[0], floor[0])))
+    return Whitened(errors, filters, np.array(sigmas), present, rate_hz)
+
+
+def _settled(present: Bools, order: int) -> Bools:
+    """False in a gap and while the filter still reaches into it."""
+    if present.all():
+        return present
+    return np.asarray(np.convolve(~present, np.ones(order + 1))[: len(present)] == 0)
+
+
+def _quiet_chunks(steps: Floats, present: Bools, rate_hz: float, floor: float) -> tuple[float, Floats]:
+    """The drift per sample, and rows of background without it. Earlier events are left out."""
+    steps = steps[present]
+    length = min(max(_LEAST_CHUNK_SAMPLES, round(_CHUNK_S * rate_hz)), len(steps))
+    if length == 0:
+        return 0.0, np.zeros((0, 1))
+    chunks = steps[len(steps) % length :].reshape(-1, length)
+    energies = chunks.var(axis=1)
+    chunks = chunks[energies <= 4 * (np.sort(energies)[len(energies) // 4] + floor)]
+    drift = float(chunks.mean())
+    return drift, chunks - drift

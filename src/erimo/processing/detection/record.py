@@ -1,0 +1,67 @@
+"""The recent past of the watched channels, evenly sampled, with NaN in the gaps."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from erimo.blocks import Block, Bools, Floats, Times
+from erimo.config.channel import Channel
+from erimo.processing.calibration import is_clipped, to_nanostrain
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Consecutive samples, with a row for each channel."""
+
+    times_ns: Times
+    nanostrain: Floats
+    clipped: Bools
+
+    @classmethod
+    def missing(cls, times_ns: Times, channel_count: int) -> Self:
+        shape = (channel_count, len(times_ns))
+        return cls(times_ns, np.full(shape, np.nan), np.zeros(shape, dtype=bool))
+
+    @classmethod
+    def from_block(cls, block: Block, channels: tuple[Channel, ...]) -> Self:
+        stretch = cls.missing(block.times_ns(), len(channels))
+        for row, channel in enumerate(channels):
+            if channel.name in block.channels:
+                source = block.channels.index(channel.name)
+                counts, present = block.counts[source], block.present[source]
+                np.copyto(stretch.nanostrain[row], to_nanostrain(channel, counts), where=present)
+                stretch.clipped[row] = is_clipped(channel, counts) & present
+        return stretch
+
+    def between(self, start_ns: int, end_ns: int) -> Self:
+        start, stop = np.searchsorted(self.times_ns, [start_ns, end_ns])
+        return type(self)(
+            self.times_ns[start:stop], self.nanostrain[:, start:stop], self.clipped[:, start:stop]
+        )
+
+
+class SlidingRecord:
+    def __init__(self) -> None:
+        self._stretches: deque[Stretch] = deque()
+
+    def append(self, stretch: Stretch) -> None:
+        self._stretches.append(stretch)
+
+    def forget_before(self, time_ns: int) -> None:
+        while len(self._stretches) > 1 and self._stretches[0].times_ns[-1] < time_ns:
+            self._stretches.popleft()
+
+    def between(self, start_ns: int, end_ns: int) -> Stretch:
+        parts = [
+            each for each in self._stretches if each.times_ns[-1] >= start_ns and each.times_ns[0] < end_ns
+        ]
+        parts = parts or [self._stretches[-1]]
+        parts[0] = parts[0].between(start_ns, end_ns)
+        parts[-1] = parts[-1].between(start_ns, end_ns)
+        return Stretch(
+            np.concatenate([each.times_ns for each in parts]),
+            np.concatenate([each.nanostrain for each in parts], axis=1),
+            np.concatenate([each.clipped for each in parts], axis=1),
+        )

@@ -1,0 +1,119 @@
+"""A streaming short-term over long-term average on three time scales.
+
+It only says where to look. Its memory is finite and its sums are taken in a fixed order, so neither
+the cut of the blocks nor the moment at which it was started changes a result.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from erimo.blocks import Floats, Times
+from erimo.times import NS_PER_S
+
+_MIN_SAMPLES_PER_CELL = 4
+_FINEST_RATE_HZ = 20
+
+
+@dataclass(frozen=True, slots=True)
+class _Band:
+    """Window lengths in cells. Each but the lag is a power of two."""
+
+    short: int
+    lag: int
+    long: int
+    least_long: int
+
+
+_FAST = _Band(short=1, lag=1, long=32, least_long=12)
+_MIDDLE = _Band(short=2, lag=2, long=64, least_long=32)
+# The long lag keeps surface waves, which grow for minutes, out of their own background.
+_SLOW = _Band(short=16, lag=128, long=256, least_long=128)
+_SLOW_MEAN_CELLS = 8
+MEMORY_CELLS = _SLOW.short + _SLOW.lag + _SLOW.long + 3 * _SLOW_MEAN_CELLS
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """The cell that starts at `time_ns` stands out; if `slow`, only at periods past ten cells."""
+
+    time_ns: int
+    slow: bool
+
+
+class Trigger:
+    def __init__(self, *, rate_hz: float, quanta_nanostrain: Floats, amplitude_ratio: float) -> None:
+        self.cell_ns = max(1, math.ceil(_MIN_SAMPLES_PER_CELL / rate_hz)) * NS_PER_S
+        self._mean_samples = 1 << max(0, round(math.log2(rate_hz / _FINEST_RATE_HZ)))
+        self._energy_ratio = amplitude_ratio**2
+        # A gauge that rests on one count still has rounding noise: q^2 / 12, times 6 in a second difference.
+        self._floor = quanta_nanostrain[:, None] ** 2 / 2
+        rows = len(quanta_nanostrain)
+        self._pending_times_ns: Times = np.empty(0, dtype=np.int64)
+        self._pending = np.full((rows, 3 * self._mean_samples - 1), np.nan)
+        self._cell_energies = np.full((rows, MEMORY_CELLS), np.nan)
+        self._cell_means = np.full((rows, MEMORY_CELLS), np.nan)
+
+    def push(self, times_ns: Times, nanostrain: Floats) -> list[Alarm]:
+        """Alarms for the cells that these samples complete."""
+        times_ns = np.concatenate([self._pending_times_ns, times_ns])
+        samples = np.concatenate([self._pending, nanostrain], axis=1)
+        starts_ns = np.arange(times_ns[0] // self.cell_ns, times_ns[-1] // self.cell_ns + 1) * self.cell_ns
+        edges = np.searchsorted(times_ns, starts_ns)
+        done = int(edges[-1])
+        self._pending_times_ns, self._pending = times_ns[done:], samples[:, done:]
+        if done == 0:
+            return []
+        samples = samples[:, : done + 3 * self._mean_samples - 1]
+        energies = _cell_means(_curvature(samples, self._mean_samples) ** 2, edges[:-1])
+        means = _cell_means(samples[:, -done:], edges[:-1])
+        energies = np.concatenate([self._cell_energies, energies], axis=1)
+        means = np.concatenate([self._cell_means, means], axis=1)
+        self._cell_energies, self._cell_means = energies[:, -MEMORY_CELLS:], means[:, -MEMORY_CELLS:]
+
+        count = len(edges) - 1
+        quick = self._stands_out(energies, _FAST, count) | self._stands_out(
+            _curvature(means, 1) ** 2, _MIDDLE, count
+        )
+        slow = self._stands_out(_curvature(means, _SLOW_MEAN_CELLS) ** 2, _SLOW, count)
+        return [Alarm(int(starts_ns[cell]), slow=not quick[cell]) for cell in np.flatnonzero(quick | slow)]
+
+    def _stands_out(self, energies: Floats, band: _Band, count: int) -> np.typing.NDArray[np.bool_]:
+        """For each of the last `count` cells, whether any channel is above its background."""
+        energies = energies[:, -(count + band.short + band.lag + band.long - 1) :]
+        missing = np.isnan(energies)
+        valid_cells: Floats | int = band.long
+        if missing.any():
+            energies = np.where(missing, 0.0, energies)
+            valid_cells = _running_sum((~missing).astype(np.float64), band.long)[:, :count]
+        short = _running_sum(energies[:, band.long + band.lag :], band.short) / band.short
+        long = _running_sum(energies, band.long)[:, :count] / np.maximum(valid_cells, 1)
+        above = (short > self._energy_ratio * np.maximum(long, self._floor)) & (
+            valid_cells >= band.least_long
+        )
+        return np.asarray(above.any(axis=0))
+
+
+def _running_sum(values: Floats, length: int) -> Floats:
+    """Sums by doubling. A cumulative sum would carry one large earthquake's rounding into all later ones."""
+    span = 1
+    while span < length:
+        values = values[:, span:] + values[:, :-span]
+        span *= 2
+    return values
+
+
+def _curvature(values: Floats, length: int) -> Floats:
+    """Second difference of means of `length` values: blind to tide and drift, and nearly so to microseism."""
+    sums = _running_sum(values, length)
+    slopes = sums[:, length:] - sums[:, :-length]
+    curvature = slopes[:, length:] - slopes[:, :-length]
+    return curvature if length == 1 else curvature / length
+
+
+def _cell_means(values: Floats, starts: np.typing.NDArray[np.intp]) -> Floats:
+    """NaN for a cell that lacks a sample, so that nothing triggers on a gap's edge."""
+    lengths = np.diff(starts, append=values.shape[1])
+    means: Floats = np.add.reduceat(values, starts, axis=1) / np.maximum(lengths, 1)
+    return means

@@ -1,0 +1,60 @@
+"""P found by the shape that S predicts for it.
+
+Both waves leave the same source, so P lasts as long as S. Knowing that, P can be timed where it is a
+count or two high, or where it lies near a nodal plane and only its near-field ramp shows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from erimo.blocks import Floats
+from erimo.processing.detection.cycles import Cycle
+from erimo.processing.detection.noise import Whitened
+
+_LEAST_LOG_ODDS = 18.0
+_PRIOR_SIGNAL_TO_NOISE = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    index: int
+    sigma_samples: float
+
+
+def pick_by_shape(whitened: Whitened, s_cycle: Cycle, start: int, last: int, stop: int) -> Pick | None:
+    """The likeliest start of P from `start` to `last`, judged on the samples before `stop`."""
+    count = stop - start
+    if last <= start or count < 4:
+        return None
+    terms = _field_terms(s_cycle, min(count, round(1.5 * s_cycle.length) + round(4 * whitened.rate_hz)))
+    tried = min(last, stop - 2) - start
+    log_odds = np.zeros(tried)
+    for errors, taps in zip(whitened.errors[:, start:stop], whitened.filters, strict=True):
+        basis = np.array([np.convolve(term, taps)[: terms.shape[1]] for term in terms])
+        basis /= np.maximum(np.linalg.norm(basis, axis=1, keepdims=True), 1e-12)
+        # In a coda the background is higher than the whitening knows; the median ignores P itself.
+        errors = errors / max(1.0, float(np.median(np.abs(errors))) / 0.8)
+        padded = np.concatenate([errors, np.zeros(terms.shape[1])])[: tried + terms.shape[1] - 1]
+        overlaps = np.array([np.correlate(padded, row) for row in basis]).T
+        grams = np.cumsum(basis.T[:, :, None] * basis.T[:, None, :], axis=0)
+        grams = grams[np.minimum(count - np.arange(tried), terms.shape[1]) - 1]
+        # Evidence for "these terms, at any amplitudes" against "noise alone".
+        grams = grams + np.eye(len(basis)) / _PRIOR_SIGNAL_TO_NOISE**2
+        explained = (overlaps * np.linalg.solve(grams, overlaps[:, :, None])[:, :, 0]).sum(axis=1)
+        log_odds += (explained - np.linalg.slogdet(grams * _PRIOR_SIGNAL_TO_NOISE**2)[1]) / 2
+    best = int(log_odds.argmax())
+    if log_odds[best] < _LEAST_LOG_ODDS:
+        return None
+    # Halved, because rounding to whole counts makes the errors less independent than assumed.
+    weights = np.exp((log_odds - log_odds[best]) / 2)
+    spread = np.sqrt(np.average((np.arange(tried) - best) ** 2, weights=weights))
+    return Pick(start + best, float(spread))
+
+
+def _field_terms(s_cycle: Cycle, count: int) -> Floats:
+    """Sample-to-sample steps of the far, intermediate and near terms: the cycle and its running sums."""
+    terms = [s_cycle.shape(np.arange(-1, count) + 0.5 + s_cycle.middle - s_cycle.length / 2)]
+    for _ in range(3):
+        terms.append(np.cumsum(terms[-1]))
+    return np.diff(terms)
