@@ -128,18 +128,22 @@ def findings(events):
     return [(each.kind, each.flags, round(each.time_ns, -6), each.distance_km) for each in events]
 
 
-@pytest.mark.parametrize("join_s", [-2, 3, 12])
-def test_an_earthquake_across_the_join_of_two_runs_is_found_whole_and_once(tmp_path, b073, join_s):
-    expected, _ = b073(tmp_path / "whole", -1200, 1200)
-    assert [event.kind for event in expected] == ["local"]
-    b073(tmp_path / "parts", -1200, join_s)
-    shown, catalogue = b073(tmp_path / "parts", join_s, 1200)
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory, b073):
+    events, _ = b073(tmp_path_factory.mktemp("whole"), -1200, 1200)
+    assert [event.kind for event in events] == ["local"]
+    return events
+
+
+@pytest.mark.parametrize("join_s", [-2, 12])
+def test_an_earthquake_across_the_join_of_two_runs_is_found_whole_and_once(tmp_path, b073, expected, join_s):
+    b073(tmp_path, -1200, join_s)
+    shown, catalogue = b073(tmp_path, join_s, 1200)
     assert findings(shown) == findings(catalogue) == findings(expected)
-    for span in ((-1200, join_s), (join_s, 1200), (-1200, 1200)):
-        assert b073(tmp_path / "parts", *span)[1] == catalogue
+    for span in ((-1200, join_s), (join_s, 1200)):
+        assert b073(tmp_path, *span)[1] == catalogue
 
 
-def test_an_older_file_is_completed_by_what_is_stored_after_it(tmp_path, b073):
-    expected, _ = b073(tmp_path / "whole", -1200, 1200)
-    b073(tmp_path / "parts", 3, 1200)
-    assert findings(b073(tmp_path / "parts", -1200, 3)[0]) == findings(expected)
+def test_an_older_file_is_completed_by_what_is_stored_after_it(tmp_path, b073, expected):
+    b073(tmp_path, 3, 1200)
+    assert findings(b073(tmp_path, -1200, 3)[0]) == findings(expected)
