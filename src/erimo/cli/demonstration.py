@@ -84,7 +84,7 @@ class Commentary:
                 ", ".join(f"{value:+.1f}" for value in truth.step_nanostrain(azimuths_deg)) if truth else ""
             )
             yield "Step", f"{measured} nanostrain", true
-            yield "Step moment", _moment(step), moment
+            yield "Step moment", _moment(step), moment if step.moment_newton_m else ""
 
 
 def _moment(estimate: MomentEstimate) -> str:
@@ -115,8 +115,8 @@ def _introduce(scenario: Scenario, station: Station, port: Path, speed: float) -
     first_s = next(earthquakes(scenario, station.earth)).p_time_s / speed
     _say("Erimo demo. The data are simulated: no instrument is attached.")
     _say(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
-    _say("One station gives a moment within a factor of 2 to 3. Ctrl-C ends the demo.")
-    _say(f"The first earthquake is due in {first_s:.0f} s.")
+    _say("Simulated strain steps are smaller than Erimo's real ones, so they give low estimates.")
+    _say(f"The first earthquake is due in {first_s:.0f} s. Ctrl-C ends the demo.")
 
 
 async def run_demo(folder: Path, *, kept: bool, speed: float, once: bool, seconds: float | None) -> None:

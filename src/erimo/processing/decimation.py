@@ -17,7 +17,7 @@ MIN_COVERAGE = 0.75
 _HALF_WIDTH = 4  # intervals
 _NEEDED_EACH_SIDE = 2  # intervals; past them lies too little weight for the end of a record to matter
 _CUTOFF = 0.42  # cycles per interval
-_KAISER_BETA = 6.0
+_KAISER_BETA = 6.2
 _MIN_TAPS_PER_INTERVAL = 60
 
 
