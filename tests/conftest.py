@@ -3,6 +3,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from erimo.cli.app import use_one_blas_thread
+
+use_one_blas_thread()
+
 pytest_plugins = ["tests.support.servers"]
 
 settings.register_profile("erimo", derandomize=True, deadline=None, max_examples=50, database=None)

@@ -6,7 +6,7 @@ import os
 import pkgutil
 import sys
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -44,11 +44,30 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _hide_flag_types(command: Any, parent: typer.Context | None = None) -> None:
+    """Typer's help shows `<bool>` beside a flag, as if it took a value."""
+    context = typer.Context(command, parent, **command.context_settings)
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _hide_flag_types(subcommand, context)
+
+
+def use_one_blas_thread() -> None:
+    """Call before numpy loads. Erimo's matrices are small, so more threads only spin."""
+    # OpenBLAS, MKL and BLIS all fall back on this, so a user's setting of their own variables still wins.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
 def main() -> None:
+    use_one_blas_thread()
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
+    command = typer.main.get_command(build_app())
+    _hide_flag_types(command)
     try:
-        build_app()(prog_name="erimo")
+        command(prog_name="erimo")
     except ErimoError as error:
         print(f"erimo: {error}", file=sys.stderr)
         sys.exit(2)
