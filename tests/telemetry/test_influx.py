@@ -35,7 +35,8 @@ async def test_a_restarted_sink_stores_what_one_unbroken_pipeline_gives(tmp_path
         folder.journal.append(block.cut(4000, 4500))
     await store_and_drain(tmp_path, station, block.cut(4500, 5000))
 
-    expected = Pipeline(station, events=False).push(block)
+    pipeline = Pipeline(station, events=False)
+    expected = pipeline.push(block)
     signal = expected.signals[0]
     rows = influxd.query("SELECT * FROM strain WHERE network = 'XX' AND station = 'ERM' AND channel = 'AB'")
     assert [row["time"] for row in rows] == block.times_ns().tolist()
@@ -46,9 +47,10 @@ async def test_a_restarted_sink_stores_what_one_unbroken_pipeline_gives(tmp_path
         ["lowpass_1", "lowpass_0_5", "bandpass_0_01_3"], signal.chains.values(), strict=True
     ):
         np.testing.assert_allclose(np.array([row[field] for row in rows], float), values, atol=1e-4)
-    (minutes,) = [each for each in expected.means if (each.channel, each.interval_s) == ("AB", 60)]
+    means = expected.means + pipeline.flush().means
+    minutes = [each.nanostrain for each in means if (each.channel, each.interval_s) == ("AB", 60)]
     rows = influxd.query("SELECT * FROM strain_minute WHERE channel = 'AB'")
-    np.testing.assert_allclose([row["nanostrain"] for row in rows], minutes.nanostrain, atol=1e-6)
+    np.testing.assert_allclose([row["nanostrain"] for row in rows], np.concatenate(minutes), atol=1e-6)
     assert {"fieldKey": "counts", "fieldType": "integer"} in influxd.query("SHOW FIELD KEYS FROM strain")
 
     influxd.query(f"DROP DATABASE {influxd.database}")
@@ -60,7 +62,8 @@ async def test_slow_channels_give_hourly_values(tmp_path, influxd):
     station = make_station({"sample_rate_hz": 0.1}, influxdb=influxd.section)
     await store_and_drain(tmp_path, station, make_block(station, np.full((3, 4000), 612)))
     rows = influxd.query("SELECT nanostrain FROM strain_hour WHERE channel = 'EF'")
-    assert len(rows) >= 5
+    # The record is 11.1 hours long, and a value needs two hours on either side.
+    assert [(row["time"] - START_NS) / 3600e9 for row in rows] == list(range(3, 10))
     assert all(row["nanostrain"] == pytest.approx(136) for row in rows)
 
 

@@ -79,6 +79,10 @@ class PipelineFeed:
             resume = {} if resume_from_ns is None else {"resume_from_ns": resume_from_ns}
             self.cursor.values = {"position": self._position, **resume}
 
+    def flush(self) -> PipelineOutput:
+        """End the record. The cursor stays, so a new feed gives these values again if the record goes on."""
+        return self._pipeline.flush()
+
     def _warm_up(self) -> None:
         blocks, after = self._journal.read(self._position, max_samples=self._warm_batch_samples)
         if self._position < after <= self._warm_until:

@@ -2,12 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
+from typing import TypeVar
 
 from erimo.config.influxdb import InfluxDB
 from erimo.config.station import Station
 from erimo.errors import ErimoError
-from erimo.processing.pipeline import Pipeline
+from erimo.processing.pipeline import Pipeline, PipelineOutput
 from erimo.storage.folder import DataFolder
 from erimo.telemetry.feed import PipelineFeed, SparingCursor
 from erimo.telemetry.influx_writer import InfluxError, InfluxWriter
@@ -17,6 +18,8 @@ from erimo.telemetry.threads import in_thread
 _BATCH_EVENTS = 200
 _HEALTH_EVERY_S = 10.0
 _DRAIN_RETRY_WAITS_S = (0.5, 1.0, 2.0)
+
+_Result = TypeVar("_Result")
 
 
 class InfluxSink:
@@ -55,6 +58,13 @@ class InfluxSink:
             await in_thread(self._save_cursors)
         return more_events or self._feed.has_more
 
+    async def drain(self) -> None:
+        """Send all that waits, and the last minute and hourly values that have enough samples."""
+        while await _patiently(self.step):
+            pass
+        lines = self._lines(await in_thread(self._feed.flush))
+        await _patiently(lambda: self._writer.write(lines))
+
     async def close(self) -> None:
         await self._writer.aclose()
         await in_thread(self._save_cursors)
@@ -65,11 +75,16 @@ class InfluxSink:
         event_ids = dict.fromkeys(event.id for _, event in revised)
         lines = [event_line(self._site, self._catalogue.revisions(event_id)) for event_id in event_ids]
         for output in self._feed.read():
-            for signal in output.signals:
-                lines += signal_lines(self._site, signal)
-            for means in output.means:
-                lines += means_lines(self._site, means)
+            lines += self._lines(output)
         return lines, revised[-1][0] if revised else sequence, len(revised) == _BATCH_EVENTS
+
+    def _lines(self, output: PipelineOutput) -> list[str]:
+        lines: list[str] = []
+        for signal in output.signals:
+            lines += signal_lines(self._site, signal)
+        for means in output.means:
+            lines += means_lines(self._site, means)
+        return lines
 
     def _save_cursors(self) -> None:
         self._feed.cursor.save()
@@ -82,19 +97,18 @@ async def drain_to_influxdb(station: Station, folder: DataFolder) -> None:
         return
     sink = InfluxSink(station, station.influxdb, folder)
     try:
-        while await _step_patiently(sink):
-            pass
+        await sink.drain()
     finally:
         await sink.close()
 
 
-async def _step_patiently(sink: InfluxSink) -> bool:
+async def _patiently(send: Callable[[], Awaitable[_Result]]) -> _Result:
     for wait_s in _DRAIN_RETRY_WAITS_S:
         try:
-            return await sink.step()
+            return await send()
         except InfluxError:
             await asyncio.sleep(wait_s)
-    return await sink.step()
+    return await send()
 
 
 def check_influxdb(station: Station) -> list[str]:
