@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 
 import pytest
 
@@ -92,3 +93,12 @@ def test_check_says_what_baud_is_needed(protocol):
 
     assert "at least 32000" in faults(19200)[0]  # 16 bytes either way
     assert faults(38400) == []
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "lead_s", "warned"), [(6.15, 1200, True), (6.15, 1, False), (1 / 3600, 3000, False)]
+)
+def test_a_record_that_ends_in_the_future_is_warned_of(caplog, rate_hz, lead_s, warned):
+    station = make_station({"sample_rate_hz": rate_hz}, source={"port": "loop://"})
+    SerialReader(station, station.source, FrameTally(), print, stored_end_ns=time.time_ns() + lead_s * 10**9)
+    assert ("ahead of this computer's clock" in caplog.text) == warned

@@ -19,6 +19,7 @@ from erimo.blocks import Block
 from erimo.config.source import SerialSource
 from erimo.config.station import Station
 from erimo.errors import ConfigError
+from erimo.times import NS_PER_S, format_time
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ _GATHER_S = 0.03
 _REOPEN_S = 0.25
 _SILENCE_S = 30.0
 _BAD_FRAME_LOG_S = 600.0
+_NOTABLE_LEAD_S = 10.0
 
 
 class SerialReader:
@@ -56,6 +58,8 @@ class SerialReader:
         self._faults_logged: set[str] = set()
         self._bad_logged = 0
         self._bad_logged_s = -math.inf
+        if stored_end_ns is not None:
+            _warn_if_ahead(stored_end_ns, float(1 / rate_hz))
 
     async def run(self) -> None:
         """Read until cancelled. Raises only if the settings are wrong or the port is taken at the start."""
@@ -134,6 +138,17 @@ class SerialReader:
         if fault not in self._faults_logged:
             self._faults_logged.add(fault)
             log.warning("%s", fault)
+
+
+def _warn_if_ahead(stored_end_ns: int, period_s: float) -> None:
+    lead_s = (stored_end_ns - time.time_ns()) / NS_PER_S
+    if lead_s > period_s + _NOTABLE_LEAD_S:
+        log.warning(
+            "the stored record ends at %s, %.0f s ahead of this computer's clock, and new samples will be "
+            "timed after it; check the clock, or use another --data-dir if those data are simulated",
+            format_time(stored_end_ns),
+            lead_s,
+        )
 
 
 def check_source(station: Station) -> list[str]:
