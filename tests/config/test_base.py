@@ -34,8 +34,9 @@ def test_files_as_editors_save_them(tmp_path, content):
         (f"```toml\n{TEXT}```".encode(), "backticks"),
         (b"a = " + b"[" * 5000, "nested too deeply|not valid TOML"),
         (b"", "no settings"),
+        (f"{TEXT}[influxdb]\ntoken_file = 5".encode(), "token_file: should be a file's path"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_faults_are_named(tmp_path, content, said):
     (tmp_path / "station.toml").write_bytes(content)

@@ -97,6 +97,8 @@ def _describe(model: type[Section], fault: ErrorDetails) -> str:
         cause = f"unknown key (did you mean {near[0]}?)" if near else "unknown key"
     elif fault["type"] == "missing":
         cause = "missing"
+    elif fault["type"] == "path_type":
+        cause = "should be a file's path, in quotes"
     elif fault["type"] == "value_error":
         cause = fault["msg"].removeprefix("Value error, ")
     else:
