@@ -1,28 +1,34 @@
-"""Local earthquake, distant earthquake, or disturbance of the instrument."""
+"""Local earthquake, distant earthquake, or disturbance of the instrument.
+
+A local earthquake moves most gauges, begins abruptly and fades within minutes. A distant one moves most
+gauges too, but with long periods that grow slowly and last. The rest is disturbance.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from erimo.blocks import Floats
 from erimo.events import Kind
 from erimo.processing.detection.arrivals import window_means
-from erimo.processing.detection.cycles import Cycle
+from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.phases import Phases
-from erimo.processing.detection.view import View, gauge_rows
+from erimo.processing.detection.view import View
 
 _LONG_PERIOD_S = 4.0
 _SURFACE_WAVE_PERIOD_S = 8.0
+_SHORTEST_DISTANT_PERIOD_S = 1.5
+_LONGEST_PULSE_WITHOUT_P_S = 20.0
+_SHARP_EDGE_S = 1.0
 _CLEAN_DOMINANCE = 0.7
 _ABRUPT_ENERGY_RATIO = 6.0
-_LONGEST_PULSE_WITHOUT_P_S = 20.0
-_ACTIVE_ENERGY_RATIO = 3.0
-_BALANCED_AMPLITUDE_SHARE = 0.3
+_ONSET_S = 4.0
+_BEFORE_ONSET_S = 20.0
 _BACKGROUND_ENERGY = 1.3
 _FADED_ENERGY_SHARE = 0.04
 _FADE_WINDOW_S = 15.0
-_OBVIOUS_SIGNAL_TO_NOISE = 30.0
-_VISIBLE_SIGNAL_TO_NOISE = 5.0
+_LONGEST_LOCAL_S = 280.0
+_JUMP_ALONE_S = 30.0
+_JUMP_ENERGY_SHARE = 0.75
 # Amplitude x S-P time / period goes with stress drop. This is half the lowest in the thesis's Table 6.
 _LEAST_STRESS_INDEX = 20.0
 _LONGEST_UNSEEN_S_MINUS_P_S = 45.0
@@ -37,116 +43,99 @@ class Verdict:
     flags: tuple[str, ...] = ()
 
 
-class Participation:
-    """Which gauges an event moves. The arrays follow `view.gauges`."""
+def classify(view: View, phases: Phases, gauges: Participation, *, distant_waves: bool) -> Verdict:
+    """With `distant_waves` still passing, only a sharp pulse or a quick P and S is anything else."""
+    shape = _Shape(view, phases)
+    long_period = shape.period_s > _LONG_PERIOD_S
+    if shape.is_one_jump():
+        return Verdict("disturbance", certain=True, flags=("offset",))
+    if distant_waves and not shape.sharp and (long_period or phases.s is None):
+        return Verdict("distant", certain=True)
+    faded = shape.has_faded()
+    near = (shape.sharp or shape.is_abrupt()) and (not long_period or shape.is_strong_for_its_period())
+    if near and phases.pulse_like and _is_an_earthquakes_pulse(phases, gauges, ended=faded or shape.sharp):
+        return Verdict("local", certain=True)
+    sustained = not faded and len(view) - phases.onset > view.samples(_LONGEST_LOCAL_S)
+    certain = faded or sustained
+    if not gauges.widespread or (gauges.active.sum() < 2 and phases.s is None and not long_period):
+        return Verdict("disturbance", certain, ("one_gauge" if gauges.balanced.sum() <= 1 else "few_gauges",))
+    if near and not sustained:
+        return Verdict("local", certain)
+    if shape.period_s >= (_SHORTEST_DISTANT_PERIOD_S if gauges.unanimous else _SURFACE_WAVE_PERIOD_S):
+        return Verdict("distant", certain)
+    return Verdict("disturbance", certain, ("sustained" if sustained else "gradual",))
+
+
+def _is_an_earthquakes_pulse(phases: Phases, gauges: Participation, *, ended: bool) -> bool:
+    """A pulse is polarised, so it may well miss a gauge or two. The less else there is, the cleaner it must be."""
+    clean = phases.dominance >= _CLEAN_DOMINANCE
+    if clean and (phases.p is not None or gauges.active.sum() >= 2):
+        return True
+    return gauges.widespread and (clean or ended)
+
+
+class _Shape:
+    """The course of an event's energy, at about eight samples to its period."""
 
     def __init__(self, view: View, phases: Phases) -> None:
-        rows, cycle = view.gauges, phases.strongest
-        stop = phases.stop if cycle is None else min(phases.stop, cycle.stop + max(view.samples(20), 20))
-        span = slice(phases.onset, max(stop, phases.onset + 1))
-        factor = max(1, round(cycle.period / 8)) if cycle else 1
-        sigmas = view.whitened.step_sigmas_nanostrain[rows]
-        self.energy_ratios = _peak_energy(view.whitened.errors[rows, span], max(8, view.samples(2)))
-        if factor > 1:
-            coarse = view.whitened_by(factor).errors[rows, span.start // factor : span.stop // factor + 1]
-            self.energy_ratios = np.maximum(self.energy_ratios, _peak_energy(coarse, 8))
-        self.active = self.energy_ratios > _ACTIVE_ENERGY_RATIO
-        steps = view.steps[rows, span]
-        shaking = np.sqrt(np.maximum(steps.var(axis=1) - sigmas**2, 0)) * self.active
-        if factor > 1:
-            shaking = view.strain[rows, span].std(axis=1) * self.active
-        self.balanced = self.active & (shaking >= _BALANCED_AMPLITUDE_SHARE * shaking.max())
-        signal_to_noise = np.ptp(view.strain[rows, span], axis=1).max() / (2 * sigmas)
-        # A silent gauge speaks against an earthquake only if it is fine enough to have seen one.
-        self.witnesses = self.active | (signal_to_noise > _VISIBLE_SIGNAL_TO_NOISE)
-        self.dead = ~self.active & (signal_to_noise > _OBVIOUS_SIGNAL_TO_NOISE)
-        self.absent_count = len(gauge_rows(view.channels)) - len(rows)
-        never_moves = ~view.steps[rows].any(axis=1)
-        self.stuck_count = int((self.dead & never_moves).sum()) if self.active.sum() > 1 else 0
+        self._view, self._phases, self._cycle = view, phases, phases.strongest
+        self._energy = view.whitened_by(phases.thinning).energy
+        self.period_s = 0.0 if self._cycle is None else self._cycle.period / view.rate_hz
+        self.sharp = bool(
+            self._cycle
+            and phases.pulse_like
+            and self._cycle.lobe_width <= min(view.samples(_SHARP_EDGE_S), self._cycle.period / 4)
+        )
 
-    @property
-    def widespread(self) -> bool:
-        """Whether most gauges that could have moved did, by similar amounts."""
-        return bool(2 * self.balanced.sum() > self.witnesses.sum() - self.stuck_count)
+    def _level(self, start: int, stop: int) -> float:
+        first = max(0, start // self._phases.thinning)
+        energy = self._energy[first : max(stop // self._phases.thinning, first + 1)]
+        return max(1.0, float(energy.mean())) if len(energy) else 1.0
 
+    def is_abrupt(self) -> bool:
+        """Whether S stands well above all before it, or P above the background and not far below S."""
+        onset, s, cycle = self._phases.onset, self._phases.s, self._cycle
+        length = max(self._view.samples(_ONSET_S), round(cycle.period) if cycle else 0)
+        before = max(self._view.samples(_BEFORE_ONSET_S), 3 * length)
+        first = self._level(onset, onset + length)
+        if cycle is None:
+            return first > _ABRUPT_ENERGY_RATIO * self._level(onset - before, onset)
+        peak = self._level(min(cycle.start, cycle.stop - length // 2), cycle.stop)
+        if s is not None and peak > _ABRUPT_ENERGY_RATIO * self._level(s.index - before, s.index):
+            return True
+        return first > max(
+            _ABRUPT_ENERGY_RATIO * self._level(onset - before, onset), peak / _ABRUPT_ENERGY_RATIO**2
+        )
 
-def _peak_energy(errors: Floats, length: int) -> Floats:
-    padded = np.pad(errors**2, ((0, 0), (0, length)))
-    return np.asarray(window_means(padded, length).max(axis=1))
+    def is_strong_for_its_period(self) -> bool:
+        """A long period means a large source, which nearby cannot be weak."""
+        p, s = self._phases.p, self._phases.s
+        if p is not None and s is not None:
+            lag_s = (s.index - p.index) / self._view.rate_hz
+        else:
+            lag_s = _LONGEST_UNSEEN_S_MINUS_P_S if self.period_s <= _LONGEST_PULSE_WITHOUT_P_S else 0.0
+        swing = 0.0 if self._cycle is None else 2 * float(np.abs(self._cycle.amplitudes).max())
+        return swing * lag_s >= _LEAST_STRESS_INDEX * self.period_s
 
+    def has_faded(self) -> bool:
+        if self._phases.stop < len(self._view):
+            return True  # the picker saw it fade before the next earthquake
+        energy = self._energy[self._phases.onset // self._phases.thinning :]
+        length = max(self._view.samples(_FADE_WINDOW_S) // self._phases.thinning, 16)
+        if len(energy) < 2 * length:
+            return False
+        excess = window_means(energy, length) - _BACKGROUND_ENERGY
+        return bool(excess[excess.argmax() :].min() < _FADED_ENERGY_SHARE * max(excess.max(), 0))
 
-def classify(view: View, phases: Phases, gauges: Participation, *, distant_waves: bool) -> Verdict:
-    """With `distant_waves` still passing, all of long period but a sharp pulse is taken as more of them."""
-    cycle = phases.strongest
-    period_s = 0.0 if cycle is None else cycle.period / view.rate_hz
-    sharp = cycle is not None and phases.pulse_like and cycle.lobe_width <= view.rate_hz
-    if distant_waves and period_s > _LONG_PERIOD_S and not sharp:
-        return Verdict("distant", certain=True)
-    faded = _has_faded(view, phases)
-    if _is_local_pulse(view, phases, gauges, faded=faded):
-        return Verdict("local", certain=True)
-    if not gauges.widespread or (gauges.active.sum() < 2 and phases.s is None):
-        return Verdict("disturbance", faded, ("one_gauge" if gauges.balanced.sum() <= 1 else "few_gauges",))
-    if cycle is None or period_s <= _LONG_PERIOD_S or (faded and _is_large_and_near(view, phases, cycle)):
-        return Verdict("local", certain=faded)
-    if period_s >= _SURFACE_WAVE_PERIOD_S or gauges.balanced.sum() == gauges.witnesses.sum():
-        return Verdict("distant", certain=faded)
-    return Verdict("disturbance", faded, ("few_gauges",))
-
-
-def _is_local_pulse(view: View, phases: Phases, gauges: Participation, *, faded: bool) -> bool:
-    """One pulse is polarised, so it may well miss a gauge or two. The less else there is, the cleaner it must be."""
-    cycle = phases.s_cycle
-    if cycle is None or not phases.pulse_like or not _strong_enough_for_its_period(view, phases, cycle):
-        return False
-    clean = phases.dominance >= _CLEAN_DOMINANCE
-    several = gauges.widespread or (clean and gauges.active.sum() >= 2)
-    if phases.p is None:
-        return several and (clean or faded)
-    return clean or (several and (faded or cycle.lobe_width <= view.rate_hz))
-
-
-def _strong_enough_for_its_period(view: View, phases: Phases, cycle: Cycle) -> bool:
-    """A long period means a large source, which nearby cannot be weak."""
-    period_s = cycle.period / view.rate_hz
-    if period_s <= _LONG_PERIOD_S:
-        return True
-    if phases.p is not None and phases.s is not None:
-        lag_s = (phases.s.index - phases.p.index) / view.rate_hz
-    elif period_s <= _LONGEST_PULSE_WITHOUT_P_S:
-        lag_s = _LONGEST_UNSEEN_S_MINUS_P_S
-    else:
-        return False
-    return bool(2 * np.abs(cycle.amplitudes).max() * lag_s / period_s >= _LEAST_STRESS_INDEX)
-
-
-def _is_large_and_near(view: View, phases: Phases, cycle: Cycle) -> bool:
-    """Long periods from nearby begin abruptly, at P or at S. Those from afar grow slowly."""
-    energy, factor = _energy_at_its_scale(view, cycle)
-
-    def level(start: int, stop: int) -> float:
-        return float(energy[start // factor : max(stop // factor, start // factor + 1)].mean())
-
-    peak = level(cycle.start, cycle.stop)
-    sharp_s = phases.s is not None and peak > _ABRUPT_ENERGY_RATIO * level(phases.onset, phases.s.index)
-    sharp_onset = level(phases.onset, phases.onset + round(cycle.period)) > peak / _ABRUPT_ENERGY_RATIO**2
-    return (sharp_s or sharp_onset) and _strong_enough_for_its_period(view, phases, cycle)
-
-
-def _energy_at_its_scale(view: View, cycle: Cycle | None) -> tuple[Floats, int]:
-    """Whitened energy at about eight samples a period, and the factor by which it is thinned."""
-    factor = 1 if cycle is None else max(1, round(cycle.period / 8))
-    return view.whitened_by(factor).energy, factor
-
-
-def _has_faded(view: View, phases: Phases) -> bool:
-    """Whether the shaking has died down since its peak, as that of a near source does within minutes."""
-    if phases.stop < len(view):
-        return True  # the picker saw it fade before the next earthquake
-    energy, factor = _energy_at_its_scale(view, phases.strongest)
-    energy = energy[phases.onset // factor :]
-    length = max(view.samples(_FADE_WINDOW_S) // factor, 16)
-    if len(energy) < 2 * length:
-        return False
-    excess = window_means(energy, length) - _BACKGROUND_ENERGY
-    return bool(excess[excess.argmax() :].min() < _FADED_ENERGY_SHARE * excess.max())
+    def is_one_jump(self) -> bool:
+        """An offset that a filter has rounded, or that rides on other waves, and that nothing follows."""
+        view, onset = self._view, self._phases.onset
+        reach, alone = max(3, view.samples(1)), view.samples(_JUMP_ALONE_S)
+        if self.sharp or onset < alone or len(view) < onset + alone:
+            return False
+        bends = (np.diff(view.gauge_steps[:, onset - alone :], axis=1) ** 2).sum(axis=0)
+        jump, after = bends[alone - reach : alone + reach], bends[alone + reach :]
+        usual = max(bends[: alone - reach].mean(), np.median(after))
+        later = window_means(after - usual, alone - 2 * reach).max() * (alone - 2 * reach)
+        excess = float(jump.sum() - usual * len(jump))
+        return bool(excess > _JUMP_ENERGY_SHARE * (excess + max(later, 0.0)))

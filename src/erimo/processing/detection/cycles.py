@@ -17,8 +17,7 @@ _LEAST_HALF_PERIOD = 2
 _MIDDLE_LOBES_TRIED = 12
 _LEAST_OUTER_LOBE = 0.25
 _MOST_ROUNDED_LOBES = 5
-_BACKGROUND_S = 200.0
-_NOISE_PEAK_RATIO = 40.0
+_NOISE_PEAK_RATIO = 50.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +63,7 @@ def _shape(offsets: Floats, period: float | Floats, lobe_width: int, *, sinusoid
 
 
 class CycleFinder:
-    def __init__(self, steps: Floats, rate_hz: float, first: int) -> None:
+    def __init__(self, steps: Floats, rate_hz: float, first: int, rounding_energy: float = 0.0) -> None:
         """Prepare to search the gauges' sample-to-sample `steps` from index `first` on. Before it is background."""
         self._steps = steps
         self._longest_half = round(LONGEST_PERIOD_S / 2 * rate_hz)
@@ -72,11 +71,10 @@ class CycleFinder:
         self._first = max(0, first)
         self._lobes: dict[int, Floats] = {}
         self._noise_energies: dict[int, float] = {}
-        background = steps[:, max(0, self._first - round(_BACKGROUND_S * rate_hz)) : self._first]
         width = 2
         while width <= min(self._longest_half, (steps.shape[1] - self._first) // 3):
             self._lobes[width] = np.array([np.correlate(row[self._first :], _lobe(width)) for row in steps])
-            self._noise_energies[width] = _noise_energy(background, width)
+            self._noise_energies[width] = max(rounding_energy, _noise_energy(steps[:, : self._first], width))
             width *= 2
 
     def strongest(
@@ -95,11 +93,9 @@ class CycleFinder:
             )
             for width in self._lobes
         ]
-        best = max(
-            filter(None, found),
-            key=lambda cycle: cycle.energy - self._noise_energies[cycle.lobe_width],
-            default=None,
-        )
+        cycles = [cycle for cycle in found if cycle is not None]
+        clear = [cycle for cycle in cycles if cycle.energy > self._noise_energies[cycle.lobe_width]]
+        best = max(clear or cycles, key=lambda cycle: cycle.energy, default=None)
         return None if best is None else self._refined(best)
 
     def _strongest_of_width(
@@ -188,7 +184,7 @@ def _noise_energy(background: Floats, width: int) -> float:
     if background.shape[1] < 4 * width:
         return 0.0
     power = sum(np.correlate(row, _lobe(width)) ** 2 for row in background)
-    return _NOISE_PEAK_RATIO * float(np.median(power))
+    return _NOISE_PEAK_RATIO * float(np.quantile(power, 0.25))
 
 
 def _lobe(width: int) -> Floats:

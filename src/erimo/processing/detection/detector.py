@@ -25,8 +25,7 @@ from erimo.times import NS_PER_S
 SLOWEST_RATE_HZ = 0.5
 _FIRST_LOOK_CELLS = 4
 _LOOKS_S = (12, 22, 35, 55, 85, 135, 210, 300)
-_GLITCH_WAIT_NS = 35 * NS_PER_S
-_S_WAVE_SETTLING_NS = -2 * NS_PER_S
+_GLITCH_WAIT_S = 35
 _LONGEST_GAP_NS = 600 * NS_PER_S
 _LONGEST_REWIND_NS = 12 * 3600 * NS_PER_S
 _KEPT_NS = 2 * BACKGROUND_NS + 300 * NS_PER_S
@@ -184,19 +183,14 @@ class _Run:
         reading = reading or candidate.reading
         assert reading is not None
         self._note_busy(alarm.time_ns)
-        is_glitch = bool(reading.flags & {"spike", "offset"})
-        ripe = reading.certain and age_ns >= (
-            _GLITCH_WAIT_NS if is_glitch else LONGEST_S_MINUS_P_S * NS_PER_S
-        )
-        settled = ending or ripe or not later_looks_ns
-        if settled and not reading.certain and reading.kind == "local" and not ending:
-            reading = _without_phases(reading, kind="disturbance", flags=reading.flags | {"sustained"})
+        wait_s = _GLITCH_WAIT_S if reading.is_glitch else LONGEST_S_MINUS_P_S
+        settled = ending or not later_looks_ns or (reading.certain and age_ns >= wait_s * NS_PER_S)
         candidate.reading = reading
         if not settled:
             candidate.due_ns = alarm.time_ns + later_looks_ns[0]
             return self._publish_early(candidate, reading, now_ns)
         self._candidate = None
-        self._claimed_until_ns = reading.claimed_until_ns if reading.certain else now_ns
+        self._claimed_until_ns = now_ns if reading.kind == "distant" else reading.claimed_until_ns
         return self._settle(candidate, reading, now_ns)
 
     def _read(self, alarm: Alarm, now_ns: int) -> Reading | None:
@@ -215,22 +209,17 @@ class _Run:
 
     def _publish_early(self, candidate: _Candidate, reading: Reading, now_ns: int) -> list[Event]:
         """Announce the trigger at once, and the S-wave moment as soon as both P and S have passed."""
-        measured = (
-            reading.certain
-            and reading.distance is not None
-            and now_ns >= reading.span.end_ns + _S_WAVE_SETTLING_NS
-        )
+        measured = reading.certain and reading.distance is not None and now_ns >= reading.span.end_ns
         if candidate.event is None:
-            if not measured and (self._open or self._in_a_coda(reading)) and not self._is_clear(reading):
+            lingering = {event.reading.kind for event in self._open} - {"local"}
+            may_be_more_of_the_same = lingering or (reading.kind != "local" and self._in_a_coda(reading))
+            if "distant" in lingering or (may_be_more_of_the_same and not measured):
                 return []
             candidate.event = TrackedEvent(self._station, self._channels, candidate.alarm.time_ns, reading)
         elif not measured:
             return []
         candidate.event.reading = reading if measured else _without_phases(reading)
         return candidate.event.revise()
-
-    def _is_clear(self, reading: Reading) -> bool:
-        return reading.kind == "local" and all(event.reading.kind == "local" for event in self._open)
 
     def _in_a_coda(self, reading: Reading) -> bool:
         return any(
@@ -266,5 +255,7 @@ class _Run:
         self._busy = Span(time_ns if calm_before else self._busy.start_ns, max(time_ns, self._busy.end_ns))
 
 
-def _without_phases(reading: Reading, **changes: object) -> Reading:
-    return replace(reading, p_time_ns=None, s_time_ns=None, distance=None, s_wave=None, **changes)  # type: ignore[arg-type]
+def _without_phases(reading: Reading) -> Reading:
+    return replace(
+        reading, p_time_ns=None, s_time_ns=None, distance=None, s_wave=None, flags=reading.flags & {"clipped"}
+    )

@@ -31,6 +31,11 @@ class Phases:
     dominance: float = 0.0
 
     @property
+    def thinning(self) -> int:
+        """How many samples may be averaged to leave eight to a period."""
+        return 1 if self.strongest is None else max(1, round(self.strongest.period / 8))
+
+    @property
     def pulse_like(self) -> bool:
         return self.dominance >= _PULSE_DOMINANCE
 
@@ -40,7 +45,8 @@ class PhasePicker:
         """`onset` is the first rise of energy. What lies before `floor` belongs to an earlier event."""
         self._view, self._onset = view, onset
         self._floor = max(floor, onset - view.samples(_LOOK_BACK_S))
-        self._finder = CycleFinder(view.gauge_steps, view.rate_hz, self._floor)
+        rounding_energy = 4 * float(((view.quanta_nanostrain[view.gauges] * view.gauge_weights) ** 2).sum())
+        self._finder = CycleFinder(view.gauge_steps, view.rate_hz, self._floor, rounding_energy)
         self._energy = (view.gauge_steps**2).sum(axis=0)
         self._least_lag = max(3, view.samples(_LEAST_S_MINUS_P_S))
 
@@ -106,6 +112,10 @@ class PhasePicker:
         first = earlier.s_cycle
         if first is None or first.stop >= cycle.start:
             return None
+        if first.start < self._onset + cycle.length and not (
+            earlier.pulse_like and first.size > cycle.size / 3
+        ):
+            return None  # a part of this one's P
         own_p = first_arrival(self._view.whitened, first.stop + 2, cycle.start - self._least_lag)
         if earlier.p is None:
             # P lasts about as long as its S, or less where attenuation has widened S.
@@ -140,12 +150,12 @@ class PhasePicker:
     def _weaker_s(self, cycle: Cycle, stop: int) -> Cycle | None:
         """Near a nodal plane of S, the strongest pulse is P, and S is a later one of the same length."""
         swings = cycle.amplitudes / cycle.amplitudes[np.abs(cycle.amplitudes).argmax()]
-        if swings.min() < -0.2:  # P stretches every direction in the same sense
+        if swings.min() < -0.3:  # P stretches every direction in the same sense
             return None
         later = self._finder.strongest(cycle.stop + self._least_lag, stop, like=cycle)
         if later is None or later.size < 0.1 * cycle.size:
             return None
-        needed = _PULSE_DOMINANCE if later.size < 0.3 * cycle.size else _FAINT_DOMINANCE / 2
+        needed = _FAINT_DOMINANCE if later.size < 0.3 * cycle.size else _FAINT_DOMINANCE / 2
         return later if self._finder.dominance(later, cycle.stop) >= needed else None
 
     def _pick_in_wave_train(self, strongest: Cycle, stop: int) -> Phases:

@@ -8,7 +8,8 @@ import numpy as np
 from erimo.config.station import Station
 from erimo.events import Kind, SWave
 from erimo.processing.detection.arrivals import first_arrival
-from erimo.processing.detection.classify import Participation, classify
+from erimo.processing.detection.classify import classify
+from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.estimates import Distance, distance_from_lag
 from erimo.processing.detection.phases import PhasePicker, Phases
 from erimo.processing.detection.s_wave import measure_s_wave, with_s_wave_moment
@@ -43,7 +44,7 @@ class Reading:
     distance: Distance | None = None
     s_wave: SWave | None = None
     dead_rows: list[int] = field(default_factory=list)
-    pulse_like: bool = False
+    is_glitch: bool = False
 
 
 def read(
@@ -75,7 +76,6 @@ def read(
         claimed_until_ns=view.time_ns(end),
         peak_nanostrain=float(np.abs(strain[:, shaking] - strain[:, [max(0, phases.onset - 1)]]).max()),
         flags=frozenset(flags),
-        pulse_like=phases.pulse_like,
     )
     return _with_phases(reading, station, view, phases, gauges) if verdict.kind == "local" else reading
 
@@ -107,6 +107,7 @@ def _read_glitches(view: View, start: int, stop: int) -> Reading | None:
         claimed_until_ns=end_ns,
         peak_nanostrain=max(glitch.size_nanostrain for glitch in glitches),
         flags=frozenset(glitch.kind for glitch in glitches),
+        is_glitch=True,
     )
 
 
@@ -128,7 +129,7 @@ def _with_phases(
     if (
         p is not None
         and s is not None
-        and p.sigma_samples > max(view.rate_hz, _VAGUE_P_SHARE_OF_LAG * (s.index - p.index))
+        and p.sigma_samples > max(view.rate_hz / 2, _VAGUE_P_SHARE_OF_LAG * (s.index - p.index))
     ):
         p = None
     reading = replace(
@@ -153,7 +154,8 @@ def _with_phases(
     s_wave = measure_s_wave(view, cycle, rows, pulse_like=phases.pulse_like) if rows else None
     if s_wave is not None and distance is not None:
         s_wave = with_s_wave_moment(s_wave, distance, station)
-    trailing_s = max(2.0, _SURFACE_WAVE_SHARE_OF_LAG * lag_s - cycle.period / view.rate_hz)
+    period_s = cycle.period / view.rate_hz
+    trailing_s = max(2.0, 2 * period_s, _SURFACE_WAVE_SHARE_OF_LAG * lag_s - period_s)
     return replace(
         reading,
         s_time_ns=view.time_ns(s.index),

@@ -47,6 +47,8 @@ def measure_step(
     sizes, sigmas, clipped = {}, {}, False
     for row, channel in channels.items():
         used = calm & ~np.isnan(stretch.nanostrain[row])
+        if stretch.clipped[row, used & (segments <= after)].all():
+            continue  # it never left the rail
         bins = _binned(times_s[used], stretch.nanostrain[row, used], segments[used], channel.sample_rate_hz)
         if after in bins.segments and after - 1 in bins.segments:
             size, sigma = _offset(bins, after, abs(channel.nanostrain_per_count))

@@ -118,11 +118,15 @@ class View:
         return chosen
 
     @cached_property
-    def gauge_steps(self) -> Floats:
-        """The gauges' steps in nanostrain, with a gauge much noisier than the rest turned down."""
+    def gauge_weights(self) -> Floats:
+        """1, but less for a gauge much noisier than the best that moves at all."""
         sigmas = self.whitened.step_sigmas_nanostrain[self.gauges]
-        usual = 2 * np.sort(sigmas)[(len(sigmas) - 1) // 2]
-        return np.asarray(self.steps[self.gauges] * np.minimum(1, usual / sigmas)[:, None])
+        best = sigmas[self.steps[self.gauges].any(axis=1)].min(initial=sigmas.max())
+        return np.asarray(np.minimum(1, 2 * best / sigmas))
+
+    @cached_property
+    def gauge_steps(self) -> Floats:
+        return self.steps[self.gauges] * self.gauge_weights[:, None]
 
 
 def _bridge_short_gaps(values: Floats, longest: int) -> None:

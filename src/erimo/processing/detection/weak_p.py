@@ -4,15 +4,17 @@ Both waves leave the same source, so P lasts as long as S. Knowing that, P can b
 count or two high, or where it lies near a nodal plane and only its near-field ramp shows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from erimo.blocks import Floats
+from erimo.processing.detection.arrivals import window_means
 from erimo.processing.detection.cycles import Cycle
 from erimo.processing.detection.noise import Whitened
 
 _LEAST_LOG_ODDS = 18.0
+_CODA_WINDOW_S = 10.0
 _PRIOR_SIGNAL_TO_NOISE = 5.0
 
 
@@ -30,11 +32,9 @@ def pick_by_shape(whitened: Whitened, s_cycle: Cycle, start: int, last: int, sto
     terms = _field_terms(s_cycle, min(count, round(1.5 * s_cycle.length) + round(4 * whitened.rate_hz)))
     tried = min(last, stop - 2) - start
     log_odds = np.zeros(tried)
-    for errors, taps in zip(whitened.errors[:, start:stop], whitened.filters, strict=True):
+    for errors, taps in zip(_against_coda(whitened, start, stop), whitened.filters, strict=True):
         basis = np.array([np.convolve(term, taps)[: terms.shape[1]] for term in terms])
         basis /= np.maximum(np.linalg.norm(basis, axis=1, keepdims=True), 1e-12)
-        # In a coda the background is higher than the whitening knows; the median ignores P itself.
-        errors = errors / max(1.0, float(np.median(np.abs(errors))) / 0.8)
         padded = np.concatenate([errors, np.zeros(terms.shape[1])])[: tried + terms.shape[1] - 1]
         overlaps = np.array([np.correlate(padded, row) for row in basis]).T
         grams = np.cumsum(basis.T[:, :, None] * basis.T[:, None, :], axis=0)
@@ -52,8 +52,22 @@ def pick_by_shape(whitened: Whitened, s_cycle: Cycle, start: int, last: int, sto
     return Pick(start + best, float(spread))
 
 
+def _against_coda(whitened: Whitened, start: int, stop: int) -> Floats:
+    """The errors over the level of any earlier event's coda. That level only falls, so P cannot raise it."""
+    length = min(start, round(_CODA_WINDOW_S * whitened.rate_hz))
+    if length == 0:
+        return whitened.errors[:, :stop]
+    levels = np.minimum.accumulate(
+        window_means(whitened.errors[:, start - length : stop - 1] ** 2, length), axis=1
+    )
+    # A coda is not white, so it mimics a pulse more easily than its level says.
+    return np.asarray(whitened.errors[:, start:stop] / np.sqrt(np.maximum(1.0, 3 * levels - 2.5)))
+
+
 def _field_terms(s_cycle: Cycle, count: int) -> Floats:
     """Sample-to-sample steps of the far, intermediate and near terms: the cycle and its running sums."""
+    # Attenuation rounds P less than S, and a real pulse starts more sharply than it ends.
+    s_cycle = replace(s_cycle, lobe_width=min(s_cycle.lobe_width, max(3, s_cycle.lobe_width // 3)))
     terms = [s_cycle.shape(np.arange(-1, count) + 0.5 + s_cycle.middle - s_cycle.length / 2)]
     for _ in range(3):
         terms.append(np.cumsum(terms[-1]))
