@@ -64,7 +64,7 @@ def add_earthquake(
     echoes=0,
     corner_hz=None,
 ):
-    """Add an earthquake whose P comes at `p_s`. `rounding` is the attenuation time as a share of its duration."""
+    """Add an earthquake with P at `p_s`. `rounding` is the attenuation time over its duration."""
     fine_hz = RATE_HZ * OVERSAMPLING
     first = int(p_s * RATE_HZ) - 8
     times_s = (first * OVERSAMPLING + np.arange(OVERSAMPLING * round(400 * RATE_HZ))) / fine_hz - p_s

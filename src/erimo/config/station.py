@@ -8,10 +8,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from erimo.config.alerts import Alerts
 from erimo.config.base import Section, load_toml
 from erimo.config.channel import Channel, Name, matching
 from erimo.config.influxdb import InfluxDB
+from erimo.config.mqtt import Mqtt
+from erimo.config.seedlink import SeedLink
 from erimo.config.source import SerialSource
+from erimo.config.web import Web
 
 
 class Site(Section):
@@ -64,6 +68,10 @@ class Station(Section):
     detection: Detection = Detection()
     source: SerialSource | None = None
     influxdb: InfluxDB | None = None
+    mqtt: Mqtt | None = None
+    web: Web | None = None
+    seedlink: SeedLink | None = None
+    alerts: Alerts | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

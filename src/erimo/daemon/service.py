@@ -1,8 +1,10 @@
 """The daemon: acquisition into the journal, and the followers that read it."""
 
 import asyncio
+import importlib
 import logging
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from erimo.acquisition.frames import FrameTally
@@ -13,6 +15,7 @@ from erimo.daemon.archiving import Archiving
 from erimo.daemon.following import Follower, Following
 from erimo.daemon.health import Health
 from erimo.daemon.recorder import Recorder
+from erimo.daemon.running import Running
 from erimo.errors import ConfigError
 from erimo.events import Event
 from erimo.storage.folder import DataFolder
@@ -20,6 +23,8 @@ from erimo.storage.folder import DataFolder
 log = logging.getLogger(__name__)
 
 _FINISH_S = 5.0
+# Each is a section of station.toml, and a module of this package with `build(running)`.
+_OPTIONAL_PARTS = ("alerts", "mqtt", "seedlink", "web")
 
 
 async def run_daemon(
@@ -83,7 +88,14 @@ def _followings(
             return InfluxSink(station, settings, folder, health.snapshot)
 
         followings.append(Following("influxdb", influxdb))
-    return followings
+    running = Running(station, folder, health)
+    parts = [name for name in _OPTIONAL_PARTS if getattr(station, name) is not None]
+    return followings + [Following(name, partial(_build_part, name, running)) for name in parts]
+
+
+def _build_part(name: str, running: Running) -> Follower:
+    follower: Follower = importlib.import_module(f"erimo.daemon.{name}").build(running)
+    return follower
 
 
 async def _serve(

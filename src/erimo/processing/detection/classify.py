@@ -67,7 +67,7 @@ def classify(view: View, phases: Phases, gauges: Participation, *, distant_waves
 
 
 def _is_an_earthquakes_pulse(phases: Phases, gauges: Participation, *, ended: bool) -> bool:
-    """A pulse is polarised, so it may well miss a gauge or two. The less else there is, the cleaner it must be."""
+    """A pulse is polarised, so it may miss a gauge or two. The less else there is, the cleaner it must be."""
     clean = phases.dominance >= _CLEAN_DOMINANCE
     if clean and (phases.p is not None or gauges.active.sum() >= 2):
         return True

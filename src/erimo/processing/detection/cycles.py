@@ -64,7 +64,7 @@ def _shape(offsets: Floats, period: float | Floats, lobe_width: int, *, sinusoid
 
 class CycleFinder:
     def __init__(self, steps: Floats, rate_hz: float, first: int, rounding_energy: float = 0.0) -> None:
-        """Prepare to search the gauges' sample-to-sample `steps` from index `first` on. Before it is background."""
+        """Prepare to search the gauges' `steps` from index `first` on. Before it is background."""
         self._steps = steps
         self._longest_half = round(LONGEST_PERIOD_S / 2 * rate_hz)
         self._least_reach = max(12.0, 2 * rate_hz)

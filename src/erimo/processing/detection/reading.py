@@ -9,8 +9,8 @@ from erimo.config.station import Station
 from erimo.events import Kind, SWave
 from erimo.processing.detection.arrivals import first_arrival
 from erimo.processing.detection.classify import classify
-from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.estimates import Distance, distance_from_lag
+from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.phases import PhasePicker, Phases
 from erimo.processing.detection.s_wave import measure_s_wave, with_s_wave_moment
 from erimo.processing.detection.step import Span

@@ -106,7 +106,7 @@ class View:
             unclipped = [row for row in rows if not self.clipped[row, after].any()]
             if not rows:
                 continue
-            # A DC block bends long pulses, so the finer channel serves only where the coarse one is too coarse.
+            # A DC block bends long pulses, so the finer channel serves only where it is needed.
             resolved = (
                 self.swings_nanostrain[rows[0]] > _WELL_RESOLVED_COUNTS * self.quanta_nanostrain[rows[0]]
             )

@@ -1,0 +1,14 @@
+"""What the optional parts of the daemon are given to work with."""
+
+from dataclasses import dataclass
+
+from erimo.config.station import Station
+from erimo.daemon.health import Health
+from erimo.storage.folder import DataFolder
+
+
+@dataclass(frozen=True, slots=True)
+class Running:
+    station: Station
+    folder: DataFolder
+    health: Health
