@@ -1,16 +1,48 @@
 """How the running station is doing."""
 
+import math
 import shutil
 import time
 from pathlib import Path
 
 from erimo.acquisition.frames import FrameTally
-from erimo.blocks import Block
+from erimo.blocks import Block, Counts
+from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.daemon.following import Following
 from erimo.daemon.recorder import Recorder
 from erimo.processing.calibration import is_clipped
 from erimo.times import NS_PER_S
+
+# These serve what is there when asked, so they cannot fall behind.
+_PARTS_WITHOUT_LAG = ("alerts", "seedlink", "web")
+_LEVEL_MEMORY_S = 60.0
+_LEAST_PATIENCE_S = 5.0
+
+
+class _ChannelHealth:
+    def __init__(self, channel: Channel) -> None:
+        self.clipped = 0
+        self.last_sample_s: float | None = None
+        self._channel = channel
+        self._level: float | None = None
+
+    def observe(self, counts: Counts, now_s: float) -> None:
+        if not len(counts):
+            return
+        self.clipped += int(is_clipped(self._channel, counts).sum())
+        self.last_sample_s = now_s
+        mean = float(counts.mean())
+        kept = math.exp(-len(counts) / self._channel.sample_rate_hz / _LEVEL_MEMORY_S)
+        self._level = mean if self._level is None else mean + kept * (self._level - mean)
+
+    @property
+    def range_used(self) -> float:
+        """0 at mid-range and 1 at a rail. The level is a running mean, so drift moves it and waves do not."""
+        if self._level is None:
+            return 0.0
+        lowest, highest = self._channel.count_range
+        return min(1.0, abs(2 * self._level - lowest - highest) / (highest - lowest))
 
 
 class Health:
@@ -18,7 +50,8 @@ class Health:
 
     def __init__(self, station: Station, data_dir: Path, tally: FrameTally, recorder: Recorder) -> None:
         self.followings: list[Following] = []
-        self._channels = {channel.name: channel for channel in station.channels}
+        self._channels = {channel.name: _ChannelHealth(channel) for channel in station.channels}
+        self._patience_s = max(_LEAST_PATIENCE_S, 2.5 / float(max(station.channels_by_rate)))
         self._data_dir = data_dir
         self._tally = tally
         self._recorder = recorder
@@ -27,7 +60,6 @@ class Health:
         self._end_ns: int | None = None
         self._clock_lead_s = 0.0
         self._gaps = 0
-        self._clipped = dict.fromkeys(station.channel_names, 0)
 
     def observe(self, block: Block) -> None:
         if self._end_ns is None:
@@ -40,12 +72,16 @@ class Health:
             block.grid.time_ns(block.first_index + len(block) - 1) - time.time_ns()
         ) / NS_PER_S
         for name, counts, present in zip(block.channels, block.counts, block.present, strict=True):
-            self._clipped[name] += int((is_clipped(self._channels[name], counts) & present).sum())
+            self._channels[name].observe(counts[present], self._last_sample_s)
 
     def snapshot(self) -> dict[str, bool | int | float]:
         now_s = time.monotonic()
         fields: dict[str, bool | int | float] = {
             "uptime_s": now_s - self._started_s,
+            "receiving": any(
+                channel.last_sample_s is not None and now_s - channel.last_sample_s < self._patience_s
+                for channel in self._channels.values()
+            ),
             "frames_good": self._tally.good,
             "frames_bad": self._tally.bad,
             "gaps": self._gaps,
@@ -55,10 +91,15 @@ class Health:
             "samples_dropped": self._recorder.dropped_samples,
             "disk_free_bytes": shutil.disk_usage(self._data_dir).free,
         }
-        fields |= {f"clipped_{name}": count for name, count in self._clipped.items()}
+        for name, channel in self._channels.items():
+            fields[f"clipped_{name}"] = channel.clipped
+            fields[f"silent_s_{name}"] = now_s - (channel.last_sample_s or self._started_s)
+            fields[f"range_used_{name}"] = channel.range_used
         for following in self.followings:
             fields[f"{following.name}_ok"] = following.faults.fault is None
-            fields[f"{following.name}_lag_s"] = self._lag_s(following.reached_ns or self._first_start_ns)
+            if following.name not in _PARTS_WITHOUT_LAG:
+                reached_ns = following.reached_ns or self._first_start_ns
+                fields[f"{following.name}_lag_s"] = self._lag_s(reached_ns)
         return fields
 
     def _lag_s(self, reached_ns: int | None) -> float:
