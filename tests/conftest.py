@@ -7,7 +7,7 @@ from erimo.cli.app import use_one_blas_thread
 
 use_one_blas_thread()
 
-pytest_plugins = ["tests.support.servers"]
+pytest_plugins = ["tests.support.servers", "tests.support.broker"]
 
 settings.register_profile("erimo", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("erimo")

@@ -1,0 +1,1 @@
+"""Many stations from a broker into one InfluxDB. See docs/hub.md."""
