@@ -1,12 +1,16 @@
 """A channel of station.toml: one ADC input and its calibration."""
 
 import re
+from datetime import date, datetime
 from fractions import Fraction
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from erimo.config.base import Section
+from erimo.errors import InputError
+from erimo.times import from_datetime, parse_time, to_datetime
 
 ChainName = Literal["lowpass-1", "lowpass-0.5", "bandpass-0.01-3"]
 
@@ -46,6 +50,37 @@ def _allowed_rate(rate_hz: float) -> float:
 Name = Annotated[str, matching(r"\w[\w.+-]{0,31}", "1 to 32 letters, digits or _ . + -")]
 
 
+def _utc_time(value: object) -> datetime:
+    # Left to pydantic, a bare year would pass as seconds since 1970.
+    if not isinstance(value, str | date):
+        raise ValueError(f"{value} is not a time such as 2024-06-03T16:00:00Z")
+    try:
+        return to_datetime(parse_time(str(value)))
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+class Calibration(Section):
+    """Holds from `start` until the next one. Without `zero_count`, the zero stays as it was."""
+
+    start: Annotated[datetime, BeforeValidator(_utc_time)]
+    nanostrain_per_count: float
+    zero_count: int | None = None
+
+    @property
+    def start_ns(self) -> int:
+        return from_datetime(self.start)
+
+
+class Epoch(NamedTuple):
+    """A stretch of time with one calibration. The first has no start, and the last no end."""
+
+    start_ns: int | None
+    end_ns: int | None
+    nanostrain_per_count: float
+    zero_count: int
+
+
 class Channel(Section):
     name: Name
     seed_code: Annotated[str, matching(r"[A-Z0-9]{3}", "three capitals or digits, such as MS1")]
@@ -57,6 +92,7 @@ class Channel(Section):
     filters: tuple[ChainName, ...] | None = None
     dc_coupled: bool = True
     front_end_lowpass_hz: float | None = Field(default=None, gt=0)
+    calibrations: tuple[Calibration, ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -74,6 +110,21 @@ class Channel(Section):
                 raise ValueError(f"filter {chain} needs a sample_rate_hz above {needed_hz:g}")
         return self
 
+    @model_validator(mode="after")
+    def _calibrations_fit(self) -> Self:
+        lowest, highest = self.count_range
+        for number, each in enumerate(self.calibrations, 1):
+            if each.nanostrain_per_count == 0:
+                raise ValueError(f"calibrations #{number}: nanostrain_per_count must not be 0")
+            if each.zero_count is not None and not lowest <= each.zero_count <= highest:
+                raise ValueError(
+                    f"calibrations #{number}: zero_count {each.zero_count} is outside {lowest} to {highest}"
+                )
+        for number, (earlier, later) in enumerate(pairwise(self.calibrations), 2):
+            if later.start <= earlier.start:
+                raise ValueError(f"calibrations #{number}: start must be later than that of #{number - 1}")
+        return self
+
     def _allows(self, chain: ChainName) -> bool:
         return 2 * CHAIN_BANDS_HZ[chain][1] < self.sample_rate_hz
 
@@ -88,6 +139,16 @@ class Channel(Section):
         if self.filters is not None:
             return tuple(dict.fromkeys(self.filters))
         return tuple(chain for chain in CHAIN_BANDS_HZ if self._allows(chain))
+
+    @property
+    def epochs(self) -> tuple[Epoch, ...]:
+        """The channel's own calibration, then each of `calibrations`."""
+        epochs = [Epoch(None, None, self.nanostrain_per_count, self.zero_count)]
+        for each in self.calibrations:
+            last = epochs[-1] = epochs[-1]._replace(end_ns=each.start_ns)
+            zero_count = last.zero_count if each.zero_count is None else each.zero_count
+            epochs.append(Epoch(each.start_ns, None, each.nanostrain_per_count, zero_count))
+        return tuple(epochs)
 
     @property
     def count_range(self) -> tuple[int, int]:

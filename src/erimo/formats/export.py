@@ -81,18 +81,19 @@ class Export:
         self.clipped[channel.name] += int(is_clipped(channel, run.counts[row]).sum())
         place = self._station, channel, run.grid, run.first_index
         if self._selection.nanostrain:
-            return b"".join(pack_float_records(*place, to_nanostrain(channel, run.counts[row])))
+            nanostrain = to_nanostrain(channel, run.counts[row], times_ns=run.times_ns())
+            return b"".join(pack_float_records(*place, nanostrain))
         return b"".join(pack_records(*place, run.counts[row]))
 
     def _decimals(self, channel: Channel) -> int:
         """Enough for a count's exact worth, to seven figures; or for a thousandth of a count if filtered."""
         if not self._selection.nanostrain:
             return 0
-        worth = abs(channel.nanostrain_per_count)
+        worths = [abs(epoch.nanostrain_per_count) for epoch in channel.epochs]
         if self._selection.chain or self._selection.interval_s:
-            return max(3 - math.floor(math.log10(worth)), 1)
-        exact = np.format_float_positional(worth, precision=7, fractional=False)
-        return max(len(exact.partition(".")[2]), 1)
+            return max(3 - math.floor(math.log10(min(worths))), 1)
+        exact = [np.format_float_positional(worth, precision=7, fractional=False) for worth in worths]
+        return max(1, *(len(each.partition(".")[2]) for each in exact))
 
     def _rows(self, channels: Sequence[Channel]) -> Iterator[_Rows]:
         """The rows of channels that share a rate."""
@@ -125,10 +126,10 @@ class Export:
             for channel in channels:
                 if channel.name in block.channels:
                     row = block.channels.index(channel.name)
-                    counts = block.counts[row, block.present[row]]
-                    values = to_nanostrain(channel, counts) if self._selection.nanostrain else counts * 1.0
-                    clipped = is_clipped(channel, counts)
-                    runs.append(_Run(channel.name, times_ns[block.present[row]], values, clipped))
+                    counts, run_ns = block.counts[row, block.present[row]], times_ns[block.present[row]]
+                    calibrated = self._selection.nanostrain
+                    values = to_nanostrain(channel, counts, times_ns=run_ns) if calibrated else counts * 1.0
+                    runs.append(_Run(channel.name, run_ns, values, is_clipped(channel, counts)))
             yield runs
 
     def _processed(self, channels: Sequence[Channel]) -> Iterator[list[_Run]]:

@@ -1,12 +1,13 @@
 """One channel's way from counts to calibrated, filtered and decimated strain."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from erimo.blocks import Block, Floats, Times, true_runs
 from erimo.config.channel import ChainName, Channel
-from erimo.processing.calibration import is_clipped, to_nanostrain
+from erimo.processing.calibration import epoch_numbers, is_clipped, to_nanostrain
 from erimo.processing.chains import Chain
 from erimo.processing.decimation import Decimator, Series
 from erimo.processing.signals import Means, Signal
@@ -22,6 +23,7 @@ class Conditioner:
         self._chains = {name: Chain(name, self._rate_hz) for name in channel.chains}
         self._last_sample: tuple[int, float] | None = None
         self._end_ns: int | None = None
+        self._epoch = 0
         period_s = float(1 / channel.rate_hz)
         self._decimators = [Decimator(period_s=max(period_s, 60), interval_s=3600)]
         if period_s <= 60:
@@ -36,12 +38,29 @@ class Conditioner:
         return min(for_means_ns, self._end_ns - math.ceil(memory_s * NS_PER_S))
 
     def push(self, block: Block, times_ns: Times) -> tuple[list[Signal], list[Means]]:
-        """Take this channel's row of `block`, whose sample times are `times_ns`."""
+        """Take this channel's row of `block`, whose sample times are `times_ns`.
+
+        A new calibration ends one record and begins another, so that no filter sees the jump between them.
+        """
+        if not self._channel.calibrations:
+            return self._push_in_epoch(block, times_ns)
+        signals, means, epochs = [], [], epoch_numbers(self._channel, times_ns)
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(epochs)) + 1).tolist(), len(block)]):
+            if epochs[start] != self._epoch:
+                means += self.flush()
+                self._epoch = int(epochs[start])
+            new_signals, new_means = self._push_in_epoch(block.cut(start, stop), times_ns[start:stop])
+            signals += new_signals
+            means += new_means
+        return signals, means
+
+    def _push_in_epoch(self, block: Block, times_ns: Times) -> tuple[list[Signal], list[Means]]:
         row = block.channels.index(self._channel.name)
         signals, runs = [], []
         for start, stop in true_runs(block.present[row]):
             counts, run_ns = block.counts[row, start:stop], times_ns[start:stop]
-            nanostrain, clipped = to_nanostrain(self._channel, counts), is_clipped(self._channel, counts)
+            nanostrain = to_nanostrain(self._channel, counts, times_ns=run_ns)
+            clipped = is_clipped(self._channel, counts)
             chains = self._filter(run_ns, nanostrain)
             signals.append(Signal(self._channel.name, run_ns, counts, nanostrain, clipped, chains))
             runs.append(Series(run_ns, nanostrain, np.ones(stop - start), clipped))

@@ -1,7 +1,8 @@
 """`erimo export`."""
 
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -10,7 +11,7 @@ import typer
 
 from erimo.cli.options import DEFAULT_DATA_DIR, DataDir, End, Start, StationFile, time_span
 from erimo.errors import InputError
-from erimo.times import format_time
+from erimo.times import NS_PER_DAY, format_time
 
 if TYPE_CHECKING:
     from erimo.config.channel import ChainName, Channel
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 class Format(StrEnum):
     CSV = "csv"
     MSEED = "mseed"
+    STATIONXML = "stationxml"
 
 
 class Units(StrEnum):
@@ -34,6 +36,12 @@ class Interval(StrEnum):
 
 
 _INTERVAL_S = {Interval.MINUTE: 60, Interval.HOUR: 3600}
+_FORMAT_BY_SUFFIX = {
+    ".mseed": Format.MSEED,
+    ".miniseed": Format.MSEED,
+    ".ms": Format.MSEED,
+    ".xml": Format.STATIONXML,
+}
 
 
 def register(app: typer.Typer) -> None:
@@ -46,7 +54,7 @@ def export(
     file_format: Annotated[
         Format | None,
         typer.Option(
-            "--format", case_sensitive=False, help="By default csv, unless --output ends in .mseed."
+            "--format", case_sensitive=False, help="By default csv, unless --output ends in .mseed or .xml."
         ),
     ] = None,
     units: Annotated[
@@ -71,7 +79,7 @@ def export(
         Interval | None, typer.Option(case_sensitive=False, help="Give one anti-aliased value per interval.")
     ] = None,
 ) -> None:
-    """Write stored samples as CSV or miniSEED.
+    """Write stored samples as CSV or miniSEED, or the station's response as StationXML.
 
     CSV has a row for each sample, with an empty cell where a channel has none. It works beside a running
     daemon, and includes the newest samples.
@@ -83,8 +91,7 @@ def export(
     from erimo.storage.folder import DataFolder
 
     if file_format is None:
-        named_mseed = output is not None and output.suffix.lower() in (".mseed", ".miniseed", ".ms")
-        file_format = Format.MSEED if named_mseed else Format.CSV
+        file_format = _FORMAT_BY_SUFFIX.get(output.suffix.lower() if output else "", Format.CSV)
     processing = _processing(chain, interval, units, file_format)
     if file_format is Format.MSEED and output is None and sys.stdout.isatty():
         raise InputError("miniSEED is not text; give --output FILE")
@@ -99,15 +106,34 @@ def export(
         chain=cast("ChainName | None", chain),
         interval_s=interval_s,
     )
+    if file_format is Format.STATIONXML:
+        from erimo.formats.stationxml import station_xml
+
+        start_ns = _first_day_ns(station, data_dir) if start_ns is None else start_ns
+        chosen, now_ns = selection.channels, time.time_ns()
+        _write([station_xml(station, chosen, start_ns=start_ns, end_ns=end_ns, created_ns=now_ns)], output)
+        return
     with DataFolder.read_only(data_dir, station) as folder:
         job = Export(station, folder.read, selection)
-        _write(job, job.csv() if file_format is Format.CSV else job.mseed(), output)
+        pieces = job.csv() if file_format is Format.CSV else job.mseed()
+        _write(pieces if output is None else _with_progress(job, pieces), output)
     if job.reached_ns is None:
         _note(f"{data_dir}: nothing to export" + (" between those times" if start or end else ""))
     if clipped := +job.clipped:
         _note(
             "values that are clipped: " + ", ".join(f"{count} on {name}" for name, count in clipped.items())
         )
+
+
+def _first_day_ns(station: "Station", data_dir: Path) -> int:
+    from erimo.storage.folder import DataFolder
+
+    if data_dir.exists():
+        with DataFolder.read_only(data_dir, station) as folder:
+            for block in folder.read():
+                return block.start_ns - block.start_ns % NS_PER_DAY
+    _note(f"{data_dir} holds no samples, so the station starts in 1970; --start gives it another date")
+    return 0
 
 
 def _note(text: str) -> None:
@@ -121,6 +147,8 @@ def _processing(
     if chain and interval:
         raise InputError("--interval has a filter of its own; leave out --filter")
     option = f"--filter {chain}" if chain else f"--interval {interval}" if interval else ""
+    if file_format is Format.STATIONXML and (option or units is Units.NANOSTRAIN):
+        raise InputError(f"StationXML describes the raw counts; leave out {option or '--units nanostrain'}")
     if option and units is Units.COUNTS:
         raise InputError(f"{option} gives nanostrain; leave out --units counts")
     if option and file_format is Format.MSEED:
@@ -155,11 +183,11 @@ def _channels(
     return [channel for channel in chosen if channel.name not in unable]
 
 
-def _write(job: "Export", pieces: Iterator[bytes], output: Path | None) -> None:
+def _write(pieces: Iterable[bytes], output: Path | None) -> None:
     from erimo.formats.output import write_whole
 
     if output is not None:
-        write_whole(output, _with_progress(job, pieces))
+        write_whole(output, pieces)
         return
     try:
         sys.stdout.buffer.writelines(pieces)

@@ -8,7 +8,7 @@ import numpy as np
 
 from erimo.blocks import Block, Bools, Floats, Times
 from erimo.config.channel import Channel
-from erimo.processing.calibration import is_clipped, to_nanostrain
+from erimo.processing.calibration import is_clipped, opens_an_epoch, to_nanostrain
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,11 @@ class Stretch:
             if channel.name in block.channels:
                 source = block.channels.index(channel.name)
                 counts, present = block.counts[source], block.present[source]
-                np.copyto(stretch.nanostrain[row], to_nanostrain(channel, counts), where=present)
+                if channel.calibrations:
+                    # Nothing triggers across a gap, so one hides the jump to a new calibration.
+                    present = present & ~opens_an_epoch(channel, stretch.times_ns)
+                nanostrain = to_nanostrain(channel, counts, times_ns=stretch.times_ns)
+                np.copyto(stretch.nanostrain[row], nanostrain, where=present)
                 stretch.clipped[row] = is_clipped(channel, counts) & present
         return stretch
 

@@ -1,0 +1,1 @@
+"""A SeedLink 3 server."""
