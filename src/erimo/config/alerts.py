@@ -1,7 +1,55 @@
 """The [alerts] section."""
 
-from erimo.config.base import Section
+import os
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from erimo.config.base import FilePath, Section
+from erimo.config.secrets import read_secret
+from erimo.errors import ConfigError
+
+WEBHOOK_VARIABLE = "ERIMO_ALERTS_WEBHOOK_URL"
+
+
+def _web_address(url: str) -> str:
+    # The value is never quoted: whoever has the address can post to it.
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and " " not in url
+    except ValueError:
+        sound = False
+    if not sound:
+        raise ValueError("must be an address that starts with http:// or https://")
+    return url
 
 
 class Alerts(Section):
-    min_magnitude: float = 5.0
+    webhook_url: Annotated[str, AfterValidator(_web_address)] | None = Field(default=None, repr=False)
+    webhook_url_file: FilePath | None = None
+    min_magnitude: float = Field(default=5.0, ge=-3, le=10)
+    max_event_age_s: float = Field(default=3600.0, gt=0, le=30 * 86_400)
+    max_silence_s: float = Field(default=60.0, gt=0)
+    max_range_used: float = Field(default=0.9, ge=0.1, le=1)
+    max_lag_s: float = Field(default=900.0, gt=0)
+    min_disk_free_mb: float = Field(default=1000.0, ge=0)
+    hold_s: float = Field(default=60.0, ge=0)
+
+    @model_validator(mode="after")
+    def _one_webhook(self) -> Self:
+        if self.webhook_url and self.webhook_url_file:
+            raise ValueError("give either webhook_url or webhook_url_file, not both")
+        return self
+
+    @property
+    def has_webhook(self) -> bool:
+        return bool(self.webhook_url or self.webhook_url_file or os.environ.get(WEBHOOK_VARIABLE, "").strip())
+
+    def webhook_address(self) -> str:
+        """Read anew each time, so that a mended file needs no restart. No error quotes it."""
+        url = self.webhook_url or read_secret(self.webhook_url_file, WEBHOOK_VARIABLE) or ""
+        try:
+            return _web_address(url)
+        except ValueError as error:
+            raise ConfigError(f"{self.webhook_url_file or WEBHOOK_VARIABLE}: {error}") from None

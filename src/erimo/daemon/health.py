@@ -3,6 +3,7 @@
 import math
 import shutil
 import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from erimo.acquisition.frames import FrameTally
@@ -50,6 +51,7 @@ class Health:
 
     def __init__(self, station: Station, data_dir: Path, tally: FrameTally, recorder: Recorder) -> None:
         self.followings: list[Following] = []
+        self.reporters: list[Callable[[], Mapping[str, bool | int | float]]] = []
         self._channels = {channel.name: _ChannelHealth(channel) for channel in station.channels}
         self._patience_s = max(_LEAST_PATIENCE_S, 2.5 / float(max(station.channels_by_rate)))
         self._data_dir = data_dir
@@ -100,6 +102,8 @@ class Health:
             if following.name not in _PARTS_WITHOUT_LAG:
                 reached_ns = following.reached_ns or self._first_start_ns
                 fields[f"{following.name}_lag_s"] = self._lag_s(reached_ns)
+        for report in self.reporters:
+            fields |= report()
         return fields
 
     def _lag_s(self, reached_ns: int | None) -> float:

@@ -1,0 +1,1 @@
+"""Alerts: what raises them, how they are kept, and where they are sent."""

@@ -1,0 +1,162 @@
+"""What raises an alarm and what clears it. There is no I/O and no clock here."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from erimo.config.alerts import Alerts
+from erimo.config.station import Station
+from erimo.events import Event
+from erimo.telemetry.alerts.ledger import Alert
+from erimo.times import format_time
+
+HealthFields = Mapping[str, bool | int | float]
+
+_SILENT_PERIODS = 3
+_RANGE_MARGIN = 0.05
+_LAG_CLEARS_AT = 0.5
+_DISK_CLEARS_AT = 1.2
+
+
+@dataclass(frozen=True, slots=True)
+class _Finding:
+    """Neither bad nor good where the value lies between the two limits, or is not known yet."""
+
+    kind: str
+    subject: str
+    bad: bool
+    good: bool
+    bad_text: str
+    good_text: str
+    raise_at_once: bool = False
+
+
+class Alarms:
+    def __init__(self, station: Station, settings: Alerts) -> None:
+        self._station = station
+        self._settings = settings
+        slowest_period_s = float(1 / min(station.channels_by_rate))
+        self._max_silence_s = max(settings.max_silence_s, _SILENT_PERIODS * slowest_period_s)
+        self._turning_since_s: dict[tuple[str, str], float] = {}
+
+    def changes(self, health: HealthFields, raised: Collection[tuple[str, str]]) -> list[Alert]:
+        """The alarms to raise or clear, given those that stand. Time is the health's `uptime_s`."""
+        now_s, alerts = health["uptime_s"], []
+        findings = [*self._channels(health), *self._sinks(health), *self._disk(health)]
+        judged = {(finding.kind, finding.subject): finding for finding in findings}
+        for key in set(raised) - set(judged):
+            judged[key] = _Finding(*key, False, True, "", f"{key[1]} is no longer in the station file")
+        for key, finding in judged.items():
+            stands = key in raised
+            if not (finding.good if stands else finding.bad):
+                self._turning_since_s.pop(key, None)
+                continue
+            hold_s = 0 if finding.raise_at_once and not stands else self._settings.hold_s
+            if now_s - self._turning_since_s.setdefault(key, now_s) >= hold_s:
+                del self._turning_since_s[key]
+                alerts.append(self._alert(finding, clearing=stands))
+        return alerts
+
+    def _alert(self, finding: _Finding, *, clearing: bool) -> Alert:
+        text = f"all clear, {finding.good_text}" if clearing else finding.bad_text
+        return Alert(
+            station=self._station.id,
+            kind=finding.kind,
+            subject=finding.subject,
+            state="cleared" if clearing else "raised",
+            text=f"{self._station.id}: {text}",
+        )
+
+    def _channels(self, health: HealthFields) -> Iterator[_Finding]:
+        silences_s = {name: health[f"silent_s_{name}"] for name in self._station.channel_names}
+        line_silence_s, limit_s = min(silences_s.values()), self._max_silence_s
+        yield _Finding(
+            "silence",
+            "all channels",
+            bad=line_silence_s > limit_s,
+            good=bool(health["receiving"]) and line_silence_s <= limit_s,
+            bad_text=f"no samples for {_duration(line_silence_s)}; check the digitiser, its power and cable",
+            good_text="samples are arriving again",
+            raise_at_once=True,
+        )
+        for name, silence_s in silences_s.items():
+            # A restart forgets the silence and the level, which must not pass for a recovery.
+            heard = silence_s < min(health["uptime_s"], limit_s)
+            yield _Finding(
+                "silence",
+                name,
+                # Measured against the others, so that a dead line gives one alert.
+                bad=silence_s - line_silence_s > limit_s,
+                good=heard,
+                bad_text=f"no samples from {name} for {_duration(silence_s)}; check its sensor and wiring",
+                good_text=f"{name} is sending again",
+                raise_at_once=True,
+            )
+            used = health[f"range_used_{name}"]
+            yield _Finding(
+                "near_clipping",
+                name,
+                bad=used >= self._settings.max_range_used,
+                good=heard and used < self._settings.max_range_used - _RANGE_MARGIN,
+                bad_text=f"{name} is {used:.0%} of the way to clipping; re-centre the sensor",
+                good_text=f"{name} is back at {used:.0%} of the way to clipping",
+            )
+
+    def _sinks(self, health: HealthFields) -> Iterator[_Finding]:
+        for name in [key.removesuffix("_lag_s") for key in health if key.endswith("_lag_s")]:
+            if f"{name}_ok" not in health:
+                continue
+            lag_s, working = health[f"{name}_lag_s"], bool(health[f"{name}_ok"])
+            yield _Finding(
+                "behind",
+                name,
+                bad=lag_s > self._settings.max_lag_s,
+                good=working and lag_s <= _LAG_CLEARS_AT * self._settings.max_lag_s,
+                bad_text=f"{name} is {_duration(lag_s)} behind; the samples wait on disk, see the log",
+                good_text=f"{name} has caught up",
+            )
+
+    def _disk(self, health: HealthFields) -> Iterator[_Finding]:
+        free_mb = health["disk_free_bytes"] / 1e6
+        yield _Finding(
+            "low_disk",
+            "data folder",
+            bad=free_mb < self._settings.min_disk_free_mb,
+            good=free_mb >= _DISK_CLEARS_AT * self._settings.min_disk_free_mb,
+            bad_text=f"only {free_mb:.0f} MB are free on the data disk; make room",
+            good_text=f"{free_mb:.0f} MB are free on the data disk",
+        )
+        yield _Finding(
+            "not_recording",
+            "data folder",
+            bad=not health["journal_ok"],
+            good=bool(health["journal_ok"] and health["receiving"]),
+            bad_text="samples cannot be written and wait in memory; mend the disk, and do not restart Erimo",
+            good_text="samples are being written again",
+        )
+
+
+def earthquake_alert(station_id: str, event: Event, min_magnitude: float) -> Alert | None:
+    """Judged by the best estimate that the event has: the fit, or else the S wave, or else the step."""
+    estimate = next(
+        (each for each in (event.fit, event.s_wave, event.step) if each and each.mw is not None), None
+    )
+    if event.kind == "disturbance" or estimate is None or estimate.mw is None or estimate.mw < min_magnitude:
+        return None
+    size = f"Mw {estimate.mw:.1f}" + (" or more" if estimate.lower_bound else "")
+    place = "" if event.distance_km is None else f", {event.distance_km:.0f} km away"
+    moment = format_time(event.time_ns)[:19].replace("T", " ")
+    doubt = "one station's estimate" if event.final else "one station's first estimate"
+    return Alert(
+        station=station_id,
+        kind="earthquake",
+        subject=event.id,
+        state="raised",
+        text=f"{station_id}: earthquake at {moment} UTC, {size}{place} ({doubt})",
+        event=event,
+    )
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
