@@ -16,6 +16,7 @@ from erimo.daemon.following import Follower, Following
 from erimo.daemon.health import Health
 from erimo.daemon.recorder import Recorder
 from erimo.daemon.running import Running
+from erimo.daemon.watchdog import watched_by_systemd
 from erimo.errors import ConfigError
 from erimo.events import Event
 from erimo.storage.folder import DataFolder
@@ -59,7 +60,8 @@ async def run_daemon(
             stored_end_ns=folder.journal.last_end_ns,
             on_listening=on_listening,
         )
-        await _serve(reader, recorder, health.followings, stop)
+        async with watched_by_systemd():
+            await _serve(reader, recorder, health.followings, stop)
     log.info("stopped after %d good and %d bad frames", tally.good, tally.bad)
 
 

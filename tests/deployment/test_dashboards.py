@@ -1,0 +1,96 @@
+"""Every query of the committed dashboards, against a real influxd that the real daemon has filled."""
+
+import itertools
+import json
+import re
+import runpy
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from erimo.acquisition.ascii import encode_ascii
+from erimo.times import NS_PER_DAY, NS_PER_S
+from tests.support.command import erimo
+from tests.support.live import Cable, erimo_run
+from tests.support.stations import station_toml
+from tests.support.waiting import wait_until
+
+CONFIG = Path(__file__).resolve().parents[2] / "config"
+COMMITTED = {path.name: path.read_text() for path in (CONFIG / "grafana/dashboards").glob("*.json")}
+
+
+def queries(node):
+    """Wherever they stand: in panels, annotations or variables."""
+    if isinstance(node, dict):
+        if "query" in node and node.get("type") != "custom":
+            yield node["query"]
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            yield from queries(child)
+
+
+def as_grafana_sends(query, board, station):
+    """Once for each choice of the board's custom variables, with All for the others."""
+    now_ns = time.time_ns()
+    # Samples sent in a burst are timed into the future; hourly values need hours of them.
+    ahead_ns, interval = (NS_PER_DAY, "1h") if station == "SLOW" else (1800 * NS_PER_S, "1s")
+    choices = {
+        "timeFilter": [
+            f"time >= {(now_ns - 600 * NS_PER_S) // 10**6}ms and time <= {(now_ns + ahead_ns) // 10**6}ms"
+        ],
+        "__interval": [interval],
+    }
+    chosen = {"network": ["XX"], "station": [station], "channel": ["(AB|CD|EF)"]}
+    for variable in board["templating"]["list"]:
+        name = variable["name"]
+        choices[name] = variable["query"].split(",") if variable["type"] == "custom" else chosen[name]
+    for values in itertools.product(*choices.values()):
+        yield re.sub(r"\$(\w+)", lambda found, v=values: v[list(choices).index(found[1])], query)
+
+
+def is_answered(rows):
+    """Empty bins and misspelt fields come back as nulls, so every column must have a value somewhere."""
+    return bool(rows) and all(any(row[column] is not None for row in rows) for column in rows[0])
+
+
+def test_the_committed_dashboards_are_what_the_script_writes():
+    assert runpy.run_path(str(CONFIG / "grafana/make_dashboards.py"))["files"]() == COMMITTED
+
+
+def test_every_query_gets_rows(tmp_path, influxd):
+    erimo("simulate", CONFIG / "scenarios/earthquake.toml", "--output", tmp_path / "quake.txt")
+
+    def record(code, rate_hz, data, wanted):
+        (folder := tmp_path / code).mkdir()
+        text = station_toml(f'[source]\nport = "{folder}/tty"\n{influxd.toml}')
+        (folder / "station.toml").write_text(text.replace("ERM", code).replace("6.15", rate_hz))
+        with Cable(folder / "tty") as cable, erimo_run(folder / "station.toml", folder / "data") as daemon:
+            cable.send(data)
+            for query in wanted:
+                wait_until(lambda query=query: len(influxd.query(query)) > 0, query)
+            daemon.stop()
+
+    # The simulator's station has a fourth channel, which this one has not.
+    quake = b"".join(
+        b",".join(line.split(b",")[:3]) + b"\n" for line in (tmp_path / "quake.txt").read_bytes().split()
+    )
+    with ThreadPoolExecutor() as pool:
+        slow = pool.submit(
+            record, "SLOW", "0.1", encode_ascii(np.full((3, 4000), 600)), ["SELECT * FROM strain_hour"]
+        )
+        two_reports = "SELECT * FROM health WHERE station = 'ERM' LIMIT 1 OFFSET 1"
+        record("ERM", "6.15", quake, ["SELECT * FROM events WHERE final = true", two_reports])
+        slow.result()
+
+    kinds = set()
+    for board in map(json.loads, COMMITTED.values()):
+        for query in queries(board):
+            kinds.add(query.split()[0])
+            for sent in as_grafana_sends(query, board, "SLOW" if "strain_hour" in query else "ERM"):
+                assert is_answered(influxd.query(sent)), sent
+            if 'WITH KEY = "network"' not in query and 'WITH KEY = "station"' not in query:
+                assert not influxd.query(next(as_grafana_sends(query, board, "OTHER"))), query
+    assert kinds == {"SELECT", "SHOW"}
