@@ -1,4 +1,4 @@
-"""Sends lines to InfluxDB 1.x, 2.x or 3 over HTTP."""
+"""Sends lines and queries to InfluxDB 1.x, 2.x or 3 over HTTP."""
 
 import json
 import logging
@@ -11,7 +11,6 @@ from urllib.parse import urlencode
 
 import aiohttp
 from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
-from influxdb_client.rest import ApiException
 
 from erimo.config.influxdb import PASSWORD_VARIABLE, TOKEN_VARIABLE, InfluxDB
 from erimo.errors import ErimoError
@@ -27,6 +26,10 @@ _BAD_POINTS = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 class InfluxError(ErimoError):
     """The server cannot take points now. Sending them again later is safe."""
+
+
+class QueryRefusedError(InfluxError):
+    """The server will not answer this query, however often it is asked."""
 
 
 class _Refusal(NamedTuple):
@@ -87,6 +90,27 @@ class InfluxWriter:
         if refusal and not refusal.is_about_points and not self._can_create_database(refusal):
             raise await self._error(refusal)
 
+    async def query(self, statement: str) -> list[dict[str, Any]]:
+        """The rows of an InfluxQL statement, with their tags and with times in nanoseconds."""
+        answer = await self._request(
+            "GET", "/query", {"db": self._settings.bucket, "epoch": "ns", "q": statement}
+        )
+        if isinstance(answer, _Refusal):
+            error = await self._error(answer)
+            lasting = answer.status < 500 and answer.status != HTTPStatus.TOO_MANY_REQUESTS
+            raise QueryRefusedError(str(error)) if lasting else error
+        try:
+            (result,) = json.loads(answer)["results"]
+        except (ValueError, KeyError, TypeError):
+            result = {"error": "its answer is not InfluxQL's"}
+        if "error" in result:
+            raise QueryRefusedError(f"InfluxDB at {self._settings.url}: {result['error']}")
+        return [
+            dict(zip(series["columns"], row, strict=True)) | series.get("tags", {})
+            for series in result.get("series", [])
+            for row in series.get("values", [])
+        ]
+
     async def _write_once(self, lines: Sequence[str]) -> _Refusal | None:
         refusal = await self._post_lines(lines)
         if refusal and self._can_create_database(refusal):
@@ -107,21 +131,30 @@ class InfluxWriter:
         return await self._post("/api/v2/write", query, body)
 
     async def _post(self, path: str, query: dict[str, str], body: bytes) -> _Refusal | None:
+        answer = await self._request("POST", path, query, body)
+        return answer if isinstance(answer, _Refusal) else None
+
+    async def _request(
+        self, method: str, path: str, query: dict[str, str], body: bytes | None = None
+    ) -> _Refusal | bytes:
         try:
-            # The client's own write API knows only the v2 path.
-            await self._connected().api_client.call_api(
+            # The client's own write API knows only the v2 path, and its query API only Flux.
+            response = await self._connected().api_client.call_api(
                 f"{path}?{urlencode(query)}",
-                "POST",
+                method,
                 header_params={"Content-Type": "text/plain; charset=utf-8"},
                 body=body,
+                _preload_content=False,
+                _return_http_data_only=True,
             )
-        except ApiException as error:
-            return _Refusal(error.status, self._message(error.body) or str(error.reason))
+            content: bytes = await response.read()
         except (aiohttp.ClientError, OSError) as error:
             await self.aclose()
             cause = f"no answer in {self._timeout_s:g} s" if isinstance(error, TimeoutError) else str(error)
             raise InfluxError(f"InfluxDB at {self._settings.url}: {self._without_secret(cause)}") from None
-        return None
+        if not 200 <= response.status < 300:
+            return _Refusal(response.status, self._message(content) or str(response.reason))
+        return content
 
     def _connected(self) -> Any:
         if self._client is None:

@@ -38,15 +38,18 @@ def means_lines(site: Tags, means: Means) -> list[str]:
     return _column_lines(measurement, {**site, "channel": means.channel}, columns, means.times_ns)
 
 
-def event_line(site: Tags, revisions: Sequence[Event]) -> str:
-    """The last of an event's revisions, at the time of its first, so that it replaces all the others."""
+def event_line(site: Tags, revisions: Sequence[Event], *, time_ns: int | None = None) -> str:
+    """The last of an event's revisions, at the time of its first, so that it replaces all the others.
+
+    `time_ns` gives that time where the first revision may be missing.
+    """
     fields: dict[str, Value] = {}
     for event in revisions:
         fields = {key: _withdrawn(value) for key, value in fields.items()}
         record = event.model_dump(mode="json")
         record["event_time"], record["flags"] = record.pop("time"), ",".join(event.flags)
         fields |= _flattened(record)
-    return point_line("events", site, fields, revisions[0].time_ns)
+    return point_line("events", site, fields, revisions[0].time_ns if time_ns is None else time_ns)
 
 
 def point_line(measurement: str, tags: Tags, fields: Mapping[str, Value], time_ns: int) -> str:

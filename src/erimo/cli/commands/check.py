@@ -25,7 +25,7 @@ def check(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 2 on a warning too.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Check a station file, and the port, secrets and server that it points at.
+    """Check a station file, and the port, secrets and servers that it points at.
 
     A fault in the file is an error. A port or server that cannot be used is a warning, since it may be
     absent only here. The port is not opened, so this is safe beside a running daemon.
@@ -58,6 +58,10 @@ def _warnings(station: "Station") -> list[str]:
         from erimo.telemetry.influx import check_influxdb
 
         warnings += check_influxdb(station)
+    if station.mqtt is not None:
+        from erimo.telemetry.mqtt.connection import check_broker
+
+        warnings += check_broker(station.mqtt)
     return warnings
 
 
@@ -102,3 +106,5 @@ def _print_station(station: "Station") -> None:
     )
     typer.echo(f"Source:   {line}")
     typer.echo(f"InfluxDB: {f'{influxdb.url}, bucket {influxdb.bucket}' if influxdb else 'none'}")
+    if mqtt := station.mqtt:
+        typer.echo(f"MQTT:     {mqtt.address}, {'TLS' if mqtt.tls else 'no TLS'}, {mqtt.encoding}")

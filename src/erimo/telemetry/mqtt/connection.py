@@ -5,9 +5,8 @@ import logging
 import secrets
 import socket
 import ssl
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any
 
 import aiomqtt
 
@@ -78,19 +77,6 @@ async def publish(
     # Python 3.11's wait_for, which aiomqtt uses, swallows a cancellation that comes with the answer.
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
-
-
-async def until_first_ends(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Run the jobs together until one returns or raises, then cancel the rest."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        task.result()
 
 
 def check_broker(settings: Broker) -> list[str]:

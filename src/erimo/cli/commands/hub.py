@@ -1,0 +1,132 @@
+"""`erimo hub`."""
+
+import json
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from erimo.cli.options import AsJson, End, Start, time_span
+
+if TYPE_CHECKING:
+    from erimo.telemetry.influx_writer import InfluxWriter
+
+HubFile = Annotated[Path, typer.Argument(metavar="HUB", help="The hub.toml.", show_default=False)]
+_Answer = TypeVar("_Answer")
+
+
+def register(app: typer.Typer) -> None:
+    hub = typer.Typer(
+        no_args_is_help=True,
+        help="Gather many stations from an MQTT broker into InfluxDB.\n\nExample: `erimo hub run hub.toml`",
+    )
+    for command in (run, stations, events):
+        hub.command()(command)
+    app.add_typer(hub, name="hub", rich_help_panel="Station")
+
+
+def run(hub_file: HubFile) -> None:
+    """Store what stations publish, until Ctrl-C or SIGTERM.
+
+    The file has an [mqtt] and an [influxdb] section, as in station.toml. A server that is absent is
+    waited for. Hubs on the same broker share the work, and must write to the same database.
+
+    Example: `erimo hub run hub.toml`
+    """
+    import asyncio
+    import logging
+    import signal
+
+    from erimo.config.hub import load_hub
+    from erimo.daemon.following import Following
+    from erimo.telemetry.hub.service import HubService
+
+    settings = load_hub(hub_file)
+    logging.getLogger("erimo").setLevel(logging.INFO)
+
+    async def serve() -> None:
+        following = Following("hub", lambda: HubService(settings))
+        serving = asyncio.create_task(following.run(asyncio.Lock()))
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
+        await asyncio.wait([serving])
+
+    asyncio.run(serve())
+
+
+def stations(hub_file: HubFile, as_json: AsJson = False) -> None:
+    """List the stations that the hubs have heard, with the time of each one's last sample.
+
+    Example: `erimo hub stations hub.toml`
+    """
+    import time
+
+    from rich.console import Console
+    from rich.table import Table
+
+    from erimo.telemetry.hub.store import list_stations
+
+    found = _ask(hub_file, lambda influx: list_stations(influx, time.time_ns()))
+    if as_json:
+        for station in found:
+            typer.echo(json.dumps(station))
+    elif found:
+        table = Table("Station", "State", "Last sample (UTC)", "Encoding", "Name", box=None, pad_edge=False)
+        for each in found:
+            last_sample = (each["last_sample"] or "-")[:19].replace("T", " ")
+            name = "".join(filter(str.isprintable, each["name"]))
+            table.add_row(each["station"], each["state"], last_sample, each["encoding"], name)
+        Console(markup=False).print(table)
+    else:
+        typer.echo("No stations.", err=True)
+
+
+def events(
+    hub_file: HubFile,
+    station: Annotated[
+        str | None, typer.Option("--station", metavar="NET.STA", help="Only this station's events.")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the last revision of each station's events.
+
+    Example: `erimo hub events hub.toml --start 2024-06-01`
+    """
+    from erimo.cli.event_view import print_events
+    from erimo.telemetry.hub.store import list_events
+
+    span_ns = time_span(start, end)
+    found = [
+        (source, event)
+        for source, event in _ask(hub_file, lambda influx: list_events(influx, *span_ns))
+        if station is None or station.upper() in (source, source.partition(".")[2])
+    ]
+    if as_json:
+        for source, event in found:
+            typer.echo(json.dumps({"station": source, **event.model_dump(mode="json")}))
+        return
+    for name in sorted({source for source, _ in found}):
+        typer.echo(name)
+        print_events([event for source, event in found if source == name], as_json=False)
+    if not found:
+        print_events([], as_json=False)
+
+
+def _ask(hub_file: Path, question: Callable[["InfluxWriter"], Awaitable[_Answer]]) -> _Answer:
+    import asyncio
+
+    from erimo.config.hub import load_hub
+    from erimo.telemetry.influx_writer import InfluxWriter
+
+    influx = InfluxWriter(load_hub(hub_file).influxdb)
+
+    async def ask() -> _Answer:
+        try:
+            return await question(influx)
+        finally:
+            await influx.aclose()
+
+    return asyncio.run(ask())

@@ -1,0 +1,113 @@
+"""The hub: takes messages, stores them, and only then tells their stations so.
+
+It keeps nothing. Whatever it drops or dies with draws no receipt, and the station sends that again.
+"""
+
+import asyncio
+import logging
+import math
+import secrets
+import time
+from collections import defaultdict
+
+import aiomqtt
+
+from erimo.config.hub import Hub
+from erimo.telemetry.hub.points import Points, to_points
+from erimo.telemetry.hub.store import settle_event
+from erimo.telemetry.influx_writer import InfluxWriter
+from erimo.telemetry.mqtt.connection import BrokerError, connect, publish
+from erimo.telemetry.mqtt.messages import Receipt, digest
+from erimo.telemetry.mqtt.packet import MessageError
+from erimo.telemetry.mqtt.session import Session, until_first_ends
+
+log = logging.getLogger(__name__)
+
+_SHARED = [f"$share/erimo-hub/erimo/+/+/{leaf}" for leaf in ("data", "means", "events", "health")]
+# A shared subscription is given no retained messages, so every hub takes every status.
+_TOPICS = [*_SHARED, "erimo/+/+/status"]
+_WRITE_EVERY_S = 0.25
+_RECEIPTS_EVERY_S = 2.0
+_MOST_WAITING_LINES = 50_000
+_BAD_MESSAGE_LOG_S = 60.0
+
+
+class HubService:
+    """A follower of the broker."""
+
+    interval_s = 0.5
+    reached_ns = None
+
+    def __init__(self, settings: Hub) -> None:
+        self._settings = settings
+        self._influx = InfluxWriter(settings.influxdb)
+        self._session = Session(self._run_session)
+        self._has_room = asyncio.Event()
+        self._waiting: list[tuple[Points, str]] = []
+        self._waiting_lines = 0
+        self._receipts: defaultdict[str, list[str]] = defaultdict(list)
+        self._stored = self._bad = 0
+        self._bad_logged_s = -math.inf
+
+    async def step(self) -> bool:
+        await self._session.keep_up()
+        return False
+
+    async def close(self) -> None:
+        await self._session.end(within_s=0)
+        await self._influx.aclose()
+        log.info("hub: stopped after storing %d messages and skipping %d bad ones", self._stored, self._bad)
+
+    async def _run_session(self) -> None:
+        # A hub that cannot write stays away from the broker, which then gives its share to the others.
+        await self._influx.check()
+        broker = self._settings.mqtt
+        async with connect(broker, identifier_suffix=f"hub-{secrets.token_hex(6)}") as client:
+            granted = await client.subscribe([(topic, 1) for topic in _TOPICS])
+            for topic, answer in zip(_TOPICS, granted, strict=True):
+                if getattr(answer, "is_failure", False):
+                    raise BrokerError(f"broker at {broker.address}: refuses the subscription {topic}")
+            log.info("hub: subscribed at %s", broker.address)
+            self._session.established.set()
+            await until_first_ends(self._receive(client), self._store(), self._send_receipts(client))
+
+    async def _receive(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            if not message.payload:
+                continue  # Someone has cleared a retained status.
+            try:
+                points = to_points(message.topic.value, message.payload, time.time_ns())
+            except MessageError as error:
+                self._note_bad(message.topic.value, error)
+                continue
+            self._waiting.append((points, digest(message.payload)))
+            self._waiting_lines += len(points.lines)
+            if self._waiting_lines >= _MOST_WAITING_LINES:
+                self._has_room.clear()
+                await self._has_room.wait()
+
+    async def _store(self) -> None:
+        while True:
+            batch, self._waiting, self._waiting_lines = self._waiting, [], 0
+            self._has_room.set()
+            await self._influx.write([line for points, _ in batch for line in points.lines])
+            for (site, _, revision), message_digest in batch:
+                if revision is not None:
+                    await settle_event(self._influx, site, revision)
+                self._receipts[f"erimo/{site['network']}/{site['station']}/receipts"].append(message_digest)
+            self._stored += len(batch)
+            if self._has_room.is_set():
+                await asyncio.sleep(_WRITE_EVERY_S)
+
+    async def _send_receipts(self, client: aiomqtt.Client) -> None:
+        while True:
+            await asyncio.sleep(_RECEIPTS_EVERY_S)
+            receipts, self._receipts = self._receipts, defaultdict(list)
+            for topic, stored in receipts.items():
+                await publish(client, topic, Receipt(stored=stored).encode(), qos=0)
+
+    def _note_bad(self, topic: str, error: MessageError) -> None:
+        self._bad += 1
+        if time.monotonic() - self._bad_logged_s > _BAD_MESSAGE_LOG_S:
+            self._bad_logged_s = time.monotonic()
+            log.warning("hub: skipped a message on %r (%d so far): %s", topic, self._bad, error)

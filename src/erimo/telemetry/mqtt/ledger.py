@@ -1,0 +1,108 @@
+"""Which stretches of a store have yet to reach the broker, or a hub. It has no I/O and no clock."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+Span = tuple[int, int]
+
+# Past this many, the two nearest are joined: a little is sent twice, but the cursor stays small.
+_MOST_SPANS = 200
+# Backlog that may await receipts at once, so that a station cannot flood a hub.
+_WINDOW = 4
+
+
+class _Spans:
+    def __init__(self, spans: Iterable[Span] = ()) -> None:
+        self.spans: list[Span] = []
+        for span in spans:
+            self.add(*span)
+
+    def add(self, start: int, stop: int) -> None:
+        if start >= stop:
+            return
+        apart = []
+        for other in self.spans:
+            if other[1] < start or other[0] > stop:
+                apart.append(other)
+            else:
+                start, stop = min(start, other[0]), max(stop, other[1])
+        self.spans = spans = sorted([*apart, (start, stop)])
+        if len(spans) > _MOST_SPANS:
+            at = min(range(len(spans) - 1), key=lambda index: spans[index + 1][0] - spans[index][1])
+            spans[at : at + 2] = [(spans[at][0], spans[at + 1][1])]
+
+    def remove(self, start: int, stop: int) -> None:
+        parts = [
+            part for low, high in self.spans for part in ((low, min(high, start)), (max(low, stop), high))
+        ]
+        self.spans = [(low, high) for low, high in parts if low < high]
+
+
+@dataclass(slots=True)
+class _Flight:
+    span: Span
+    digests: set[str]
+    sent_s: float
+    is_backlog: bool
+
+
+class Ledger:
+    """Each place before `head` is unsent, awaiting a receipt, in doubt for want of one, or done."""
+
+    def __init__(self, saved: Mapping[str, int], head_key: str) -> None:
+        self._head_key = head_key
+        self.head = saved.get(head_key, 0)
+        self._unsent, self._doubted = _saved_spans(saved, "unsent"), _saved_spans(saved, "doubted")
+        self._flights: list[_Flight] = []
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent.spans)
+
+    def to_save(self) -> dict[str, int]:
+        doubted = _Spans([*self._doubted.spans, *(flight.span for flight in self._flights)])
+        return {
+            self._head_key: self.head,
+            **{f"unsent_{start}": stop for start, stop in self._unsent.spans},
+            **{f"doubted_{start}": stop for start, stop in doubted.spans},
+        }
+
+    def skip_to(self, position: int) -> None:
+        """Leave all up to `position` for the backlog."""
+        self._unsent.add(self.head, position)
+        self.head = max(self.head, position)
+
+    def next_backlog(self, *, hub_is_listening: bool) -> Span | None:
+        """With no hub to answer, nothing is sent twice and nothing waits for a receipt."""
+        if not hub_is_listening:
+            return min(self._unsent.spans, default=None)
+        if sum(flight.is_backlog for flight in self._flights) >= _WINDOW:
+            return None
+        return min(self._unsent.spans or self._doubted.spans, default=None)
+
+    def sending(self, span: Span, digests: Iterable[str], now_s: float) -> None:
+        """Call before publishing, since a receipt can overtake the broker's acknowledgement."""
+        self._doubted.remove(*span)
+        self._flights.append(_Flight(span, set(digests), now_s, is_backlog=span[0] < self.head))
+
+    def sent(self, span: Span) -> None:
+        """The broker has it."""
+        self._unsent.remove(*span)
+        self.head = max(self.head, span[1])
+
+    def confirm(self, digests: Sequence[str]) -> None:
+        for flight in self._flights:
+            flight.digests.difference_update(digests)
+        self._flights = [flight for flight in self._flights if flight.digests]
+
+    def doubt(self, sent_before_s: float) -> None:
+        """Give up waiting for the receipts of what was sent before then."""
+        for flight in self._flights:
+            if flight.digests and flight.sent_s < sent_before_s:
+                self._doubted.add(*flight.span)
+        self._flights = [each for each in self._flights if each.digests and each.sent_s >= sent_before_s]
+
+
+def _saved_spans(saved: Mapping[str, int], kind: str) -> _Spans:
+    starts = {key.removeprefix(f"{kind}_"): stop for key, stop in saved.items()}
+    return _Spans((int(start), stop) for start, stop in starts.items() if start.isdecimal())

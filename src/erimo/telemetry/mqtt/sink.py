@@ -1,0 +1,191 @@
+"""The MQTT sink: events and new samples at once, the backlog beside them, and again what no hub stored."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+
+import aiomqtt
+
+from erimo.config.mqtt import Mqtt
+from erimo.config.station import Station
+from erimo.storage.folder import DataFolder
+from erimo.telemetry.feed import SparingCursor
+from erimo.telemetry.mqtt.connection import connect, publish, topic
+from erimo.telemetry.mqtt.ledger import Ledger, Span
+from erimo.telemetry.mqtt.messages import HealthReport, Receipt, Status, digest
+from erimo.telemetry.mqtt.packet import MessageError
+from erimo.telemetry.mqtt.session import Session, until_first_ends
+from erimo.telemetry.mqtt.sources import Batch, MeansSpool, read_events, read_samples
+from erimo.telemetry.threads import in_thread
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY_S = 0.1
+_EVENTS_EVERY_S = 0.5
+_BACKLOG_EVERY_S = 0.5
+_MEANS_EVERY_S = 5.0
+_HEALTH_EVERY_S = 10.0
+# Three health reports, which draw receipts even while the sensors are silent.
+_HUB_SILENT_AFTER_S = 30.0
+_FAREWELL_S = 2.0
+_NO_END = 2**63 - 1
+
+
+class _Lane:
+    """One topic, the store behind it, and the account of what has been delivered."""
+
+    def __init__(
+        self, folder: DataFolder, leaf: str, head_key: str, read: Callable[[int, int], Batch]
+    ) -> None:
+        self.leaf = leaf
+        self.read = read
+        self.cursor = SparingCursor(folder, f"mqtt-{leaf}")
+        self.ledger = Ledger(self.cursor.values, head_key)
+
+
+class MqttSink:
+    interval_s = 0.5
+
+    def __init__(
+        self,
+        station: Station,
+        settings: Mqtt,
+        folder: DataFolder,
+        health: Callable[[], Mapping[str, bool | int | float]],
+    ) -> None:
+        self._station = station
+        self._settings = settings
+        self._journal = folder.journal
+        self._health = health
+        companded = settings.encoding == "companded"
+        self._data = _Lane(folder, "data", "position", partial(read_samples, station, folder, companded))
+        self._events = _Lane(folder, "events", "sequence", partial(read_events, folder))
+        self._means = _Lane(folder, "means", "sequence", lambda start, stop: self._spool.read(start, stop))
+        self._spool: MeansSpool = MeansSpool(station, folder, numbered_after=self._means.ledger.head)
+        self._lanes = self._events, self._means, self._data
+        self._session = Session(self._run_session)
+        self._closing = asyncio.Event()
+        self._hub_heard_s = -math.inf
+        self._newest_ns: int | None = None
+        self._backlog_ns: int | None = None
+
+    @property
+    def reached_ns(self) -> int | None:
+        return self._backlog_ns if self._data.ledger.has_unsent else self._newest_ns
+
+    async def step(self) -> bool:
+        await self._session.keep_up()
+        self._note_ledgers()
+        if any(lane.cursor.save_is_due for lane in self._lanes):
+            await in_thread(self._save_ledgers)
+        return False
+
+    async def close(self) -> None:
+        self._closing.set()
+        try:
+            await self._session.end(within_s=_FAREWELL_S)
+        finally:
+            self._note_ledgers()
+            await in_thread(self._save_ledgers)
+            await in_thread(self._spool.feed.cursor.save)
+
+    def _note_ledgers(self) -> None:
+        for lane in self._lanes:
+            lane.cursor.values = lane.ledger.to_save()
+
+    def _save_ledgers(self) -> None:
+        for lane in self._lanes:
+            lane.cursor.save()
+
+    async def _run_session(self) -> None:
+        status_topic = topic(self._station, "status")
+        online, offline = (
+            Status.of(self._station, self._settings.encoding, online=state).encode()
+            for state in (True, False)
+        )
+        will = aiomqtt.Will(status_topic, offline, qos=1, retain=True)
+        self._hub_heard_s = -math.inf
+        async with connect(self._station, identifier_suffix="data", will=will) as client:
+            await client.subscribe(topic(self._station, "receipts"))
+            await publish(client, status_topic, online, retain=True)
+            self._data.ledger.skip_to(self._journal.end)
+            log.info("mqtt: publishing to %s", self._settings.address)
+            self._session.established.set()
+            await until_first_ends(
+                self._take_receipts(client),
+                self._send_live(client),
+                self._send_backlog(client),
+                self._make_means(),
+            )
+            await publish(client, status_topic, offline, retain=True)
+
+    async def _take_receipts(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            with suppress(MessageError):
+                stored = Receipt.decode(message.payload).stored
+                self._hub_heard_s = time.monotonic()
+                for lane in self._lanes:
+                    lane.ledger.confirm(stored)
+
+    async def _send_live(self, client: aiomqtt.Client) -> None:
+        events_due_s = data_due_s = health_due_s = -math.inf
+        while True:
+            last_round, now_s = self._closing.is_set(), time.monotonic()
+            if last_round or now_s >= events_due_s:
+                events_due_s = now_s + _EVENTS_EVERY_S
+                await self._send(client, self._events, (self._events.ledger.head, _NO_END))
+            if (last_round or now_s >= data_due_s) and self._data.ledger.head < (end := self._journal.end):
+                data_due_s = now_s + self._settings.packet_interval_s
+                await self._send_new_samples(client, end)
+            if last_round:
+                return
+            if now_s >= health_due_s:
+                health_due_s = now_s + _HEALTH_EVERY_S
+                fields = {name: value for name, value in self._health().items() if math.isfinite(value)}
+                report = HealthReport(time_ns=time.time_ns(), health=fields)
+                await publish(client, topic(self._station, "health"), report.encode())
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def _send_new_samples(self, client: aiomqtt.Client, end: int) -> None:
+        await self._send(client, self._data, (self._data.ledger.head, _NO_END))
+        # What does not fit in one batch must not delay the samples that come next.
+        self._data.ledger.skip_to(end)
+
+    async def _send_backlog(self, client: aiomqtt.Client) -> None:
+        while True:
+            now_s, sent = time.monotonic(), False
+            hub_is_listening = now_s - self._hub_heard_s < _HUB_SILENT_AFTER_S
+            self._means.ledger.skip_to(self._spool.end)
+            for lane in self._lanes:
+                lane.ledger.doubt(now_s - self._settings.resend_after_s)
+                if span := lane.ledger.next_backlog(hub_is_listening=hub_is_listening):
+                    await self._send(client, lane, span)
+                    sent = True
+            await asyncio.sleep(0 if sent else _BACKLOG_EVERY_S)
+
+    async def _make_means(self) -> None:
+        while True:
+            while self._spool.feed.has_more:
+                await in_thread(self._spool.fill)
+            await asyncio.sleep(_MEANS_EVERY_S)
+
+    async def _send(self, client: aiomqtt.Client, lane: _Lane, span: Span) -> None:
+        """Publish one batch from the start of `span`."""
+        start, stop = span
+        batch = await in_thread(partial(lane.read, start, stop))
+        if batch.after <= start and stop == _NO_END:
+            return
+        # A stretch that the store no longer holds is done with.
+        covered = start, min(batch.after, stop) if batch.after > start else stop
+        lane.ledger.sending(covered, map(digest, batch.payloads), time.monotonic())
+        for payload in batch.payloads:
+            await publish(client, topic(self._station, lane.leaf), payload)
+        lane.ledger.sent(covered)
+        if batch.end_ns is not None:
+            self._newest_ns = max(batch.end_ns, self._newest_ns or batch.end_ns)
+            if stop != _NO_END or not lane.ledger.has_unsent:
+                self._backlog_ns = batch.end_ns
