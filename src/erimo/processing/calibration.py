@@ -25,12 +25,6 @@ def epoch_numbers(channel: Channel, times_ns: Times | int) -> NDArray[np.intp]:
     return np.asarray(np.searchsorted(starts_ns, times_ns, side="right"))
 
 
-def opens_an_epoch(channel: Channel, times_ns: Times) -> Bools:
-    """Which samples are the first two of a new calibration. One alone could fall to a clock's jitter."""
-    before_ns = times_ns - round(2e9 / channel.sample_rate_hz)
-    return np.asarray(epoch_numbers(channel, times_ns) != epoch_numbers(channel, before_ns))
-
-
 def is_clipped(channel: Channel, counts: Counts) -> Bools:
     lowest, highest = channel.count_range
     return (counts <= lowest) | (counts >= highest)
