@@ -6,7 +6,7 @@ BIN := .venv/bin
 .PHONY: help demo test lint servers
 
 help:
-	@echo "make demo   a simulated station, recorded by the real daemon"
+	@echo "make demo   a simulated station, recorded by the real daemon, on the live page"
 	@echo "make test   the tests; pass options to pytest in ARGS"
 	@echo "make lint   style, types and import layers"
 
@@ -14,6 +14,7 @@ demo: .venv/.runtime
 	$(BIN)/erimo demo $(ARGS)
 
 test: .venv/.dev servers
+	@sh scripts/find-chromium.sh
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/.dev

@@ -11,9 +11,11 @@ from importlib.resources import as_file, files
 from pathlib import Path
 
 from erimo.blocks import Block
+from erimo.cli.browser import open_browser
 from erimo.config.scenario import ERIMO_STATION, Scenario, load_scenario
 from erimo.config.source import SerialSource
 from erimo.config.station import Station
+from erimo.config.web import Web
 from erimo.daemon.service import run_daemon
 from erimo.errors import InputError
 from erimo.events import Event, MomentEstimate
@@ -103,23 +105,28 @@ def _prepare(folder: Path) -> tuple[Scenario, Station]:
             raise InputError(f"--data-dir {folder}: not empty; the demo's simulated data need a new folder")
     except OSError as error:
         raise InputError(f"--data-dir {folder}: {error.strerror}") from None
+    notice = b'\n[web]\nnotice = "These data are simulated."\n'
     write_whole(
-        folder / "station.toml", [b"# The data in this folder are simulated.\n", ERIMO_STATION.read_bytes()]
+        folder / "station.toml",
+        [b"# The data in this folder are simulated.\n", ERIMO_STATION.read_bytes(), notice],
     )
     with as_file(files("erimo.simulators") / "demo.toml") as path:
         scenario, station = load_scenario(path)
     return scenario.model_copy(update={"start_ns": time.time_ns()}), station
 
 
-def _introduce(scenario: Scenario, station: Station, port: Path, speed: float) -> None:
+def _introduce(scenario: Scenario, station: Station, port: Path, speed: float, web: Web) -> None:
     first_s = next(earthquakes(scenario, station.earth)).p_time_s / speed
     _say("Erimo demo. The data are simulated: no instrument is attached.")
     _say(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
     _say("Simulated strain steps are smaller than Erimo's real ones, so they give low estimates.")
     _say(f"The first earthquake is due in {first_s:.0f} s. Ctrl-C ends the demo.")
+    _say(f"\nWatch it live at http://{web.host}:{web.port}/")
 
 
-async def run_demo(folder: Path, *, kept: bool, speed: float, once: bool, seconds: float | None) -> None:
+async def run_demo(
+    folder: Path, *, kept: bool, speed: float, once: bool, seconds: float | None, web: Web, browser: bool
+) -> None:
     loop, stop, stop_sending = asyncio.get_running_loop(), asyncio.Event(), threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop.set)
@@ -142,13 +149,22 @@ async def run_demo(folder: Path, *, kept: bool, speed: float, once: bool, second
             stop.set()
 
     with contextlib.closing(lines.Pty(stop_sending)) as pty:
-        _introduce(scenario, station, pty.path, speed)
-        wired = station.model_copy(update={"source": SerialSource(port=str(pty.path)), "influxdb": None})
+        _introduce(scenario, station, pty.path, speed, web)
+        notice = (
+            f"These data are simulated: no instrument is attached. Time runs at {speed:g} times real time."
+        )
+        page = web.model_copy(update={"notice": notice})
+        wired = station.model_copy(
+            update={"source": SerialSource(port=str(pty.path)), "influxdb": None, "web": page}
+        )
         sending = loop.run_in_executor(None, pty.send, map(lines.line_encoder(station, "ascii"), blocks()))
         sending.add_done_callback(lambda _: stop.set())
+        opening = asyncio.create_task(open_browser(web.host, web.port)) if browser else None
         try:
             await run_daemon(wired, folder, stop=stop, on_event=on_event)
         finally:
+            if opening:
+                opening.cancel()
             stop_sending.set()
             await sending
     if kept:

@@ -1,0 +1,26 @@
+"""The part of the daemon that serves the page."""
+
+from erimo.config.web import Web
+from erimo.daemon.following import Follower
+from erimo.daemon.running import Running
+from erimo.web.server import WebServer
+
+
+class Serving:
+    interval_s = 0.5
+    reached_ns = None
+
+    def __init__(self, server: WebServer) -> None:
+        self._server = server
+
+    async def step(self) -> bool:
+        await self._server.step()
+        return False
+
+    async def close(self) -> None:
+        await self._server.close()
+
+
+def build(running: Running) -> Follower:
+    station = running.station
+    return Serving(WebServer(station, station.web or Web(), running.folder, running.health.snapshot))

@@ -1,0 +1,96 @@
+"""Strain as the page draws it: the lowest and highest value in each bin of time."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from erimo.blocks import Floats, Times
+from erimo.config.channel import Channel
+from erimo.config.station import Station
+from erimo.processing.pipeline import Pipeline, Signal
+from erimo.storage.folder import DataFolder
+from erimo.times import NS_PER_S
+
+UNFILTERED = "unfiltered"
+# The slowest chain has forgotten its start by then.
+WARM_UP_NS = 660 * NS_PER_S
+
+Trace = tuple[str, str]
+"""A channel's name, and one of its chains or UNFILTERED."""
+
+
+class Envelope(NamedTuple):
+    """In time order, in nanostrain. A bin with no sample is left out."""
+
+    times_ns: Times
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if not parts:
+            return cls(np.empty(0, np.int64), np.empty(0), np.empty(0))
+        times_ns, low, high = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = np.argsort(times_ns, kind="stable")
+        return cls(times_ns[order], low[order], high[order])
+
+    def between(self, start_ns: int, end_ns: int) -> Self:
+        part = slice(*np.searchsorted(self.times_ns, [start_ns, end_ns]))
+        return type(self)(self.times_ns[part], self.low[part], self.high[part])
+
+    def binned(self, bin_ns: int) -> Self:
+        """Each bin starts at a multiple of `bin_ns`, and bears that time."""
+        if not len(self.times_ns):
+            return self
+        bins = self.times_ns // bin_ns
+        firsts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
+        low, high = np.minimum.reduceat(self.low, firsts), np.maximum.reduceat(self.high, firsts)
+        return type(self)(bins[firsts] * bin_ns, low, high)
+
+
+def all_traces(station: Station) -> list[Trace]:
+    return [(channel.name, chain) for channel in station.channels for chain in (UNFILTERED, *channel.chains)]
+
+
+def values_of(signal: Signal) -> dict[Trace, Floats]:
+    chains: dict[Trace, Floats] = {(signal.channel, name): each for name, each in signal.chains.items()}
+    return {(signal.channel, UNFILTERED): signal.nanostrain, **chains}
+
+
+def thinned(envelope: Envelope, channel: Channel, bin_ns: int) -> Envelope:
+    """Samples that are further apart than a bin keep their own times."""
+    return envelope.binned(bin_ns) if bin_ns * channel.rate_hz > NS_PER_S else envelope
+
+
+def read_envelopes(
+    station: Station, folder: DataFolder, traces: Sequence[Trace], start_ns: int, end_ns: int, bin_ns: int
+) -> dict[Trace, Envelope]:
+    """From the stored samples, through the same pipeline as every other output."""
+    parts: dict[Trace, list[Envelope]] = {trace: [] for trace in traces}
+    for signal in _signals(_narrowed(station, traces), folder, start_ns, end_ns):
+        for trace, values in values_of(signal).items():
+            if trace in parts:
+                samples = Envelope(signal.times_ns, values, values).between(start_ns, end_ns)
+                parts[trace].append(thinned(samples, station.channel(signal.channel), bin_ns))
+    return {
+        trace: thinned(Envelope.join(each), station.channel(trace[0]), bin_ns)
+        for trace, each in parts.items()
+    }
+
+
+def _narrowed(station: Station, traces: Sequence[Trace]) -> Station:
+    channels = tuple(
+        channel.model_copy(
+            update={"filters": tuple(c for c in channel.chains if (channel.name, c) in traces)}
+        )
+        for channel in station.channels
+        if any(name == channel.name for name, _ in traces)
+    )
+    return station.model_copy(update={"channels": channels})
+
+
+def _signals(station: Station, folder: DataFolder, start_ns: int, end_ns: int) -> Iterator[Signal]:
+    pipeline = Pipeline(station, events=False)
+    for block in folder.read(start_ns - WARM_UP_NS, end_ns):
+        yield from pipeline.push(block).signals
