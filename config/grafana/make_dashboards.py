@@ -123,7 +123,16 @@ def live_strain():
     )
     band = [{"id": "custom.fillBelowTo", "value": "min"}, {"id": "custom.fillOpacity", "value": 60}]
     strip["fieldConfig"]["overrides"] = [{"matcher": {"id": "byName", "options": "max"}, "properties": band}]
-    return dashboard("Live strain", "10m", "5s", [strip], variables=[CHANNELS, chain])
+    tally = panel(
+        "stat",
+        "In view",
+        select('count("nanostrain")', "strain", CHANNEL, tail='GROUP BY "encoding"'),
+        description="Companded samples came to the hub in 8 bits, and are not exact.",
+        alias="$tag_encoding samples",
+        height=3,
+        options={"textMode": "value_and_name", "colorMode": "none", "graphMode": "none"},
+    )
+    return dashboard("Live strain", "10m", "5s", [strip, tally], variables=[CHANNELS, chain])
 
 
 def long_term_strain():
