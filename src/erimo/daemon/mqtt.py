@@ -7,4 +7,6 @@ from erimo.telemetry.mqtt.sink import MqttSink
 
 def build(running: Running) -> Follower:
     assert running.station.mqtt is not None
-    return MqttSink(running.station, running.station.mqtt, running.folder, running.health.snapshot)
+    sink = MqttSink(running.station, running.station.mqtt, running.folder, running.health.snapshot)
+    running.health.reporters.append(lambda: {"mqtt_hub_listening": sink.hub_is_listening})
+    return sink

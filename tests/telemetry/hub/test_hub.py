@@ -21,7 +21,7 @@ from tests.support.broker import Mosquitto, run_mosquitto
 from tests.support.command import erimo, erimo_json
 from tests.support.hubs import erimo_hub
 from tests.support.live import Cable, erimo_run
-from tests.support.servers import free_port
+from tests.support.servers import free_port, run_influxd
 from tests.support.stations import START_NS, make_block, make_station, station_toml
 from tests.support.stores import channel_samples, make_event
 from tests.support.waiting import wait_until
@@ -181,3 +181,23 @@ def test_two_hubs_share_repeats_disorder_and_bad_messages(tmp_path, mosquitto, i
     assert erimo_json("hub", "events", hub_file) == [{"station": "XX.ERM"} | json.loads(history[2].to_json())]
     assert "XX.ERM" in erimo("hub", "events", hub_file, "--station", "erm").stdout
     assert not erimo_json("hub", "events", hub_file, "--end", "2024-06-03T16:00:00.5Z")
+
+
+def test_a_hub_that_cannot_write_gives_no_receipt_and_comes_back(tmp_path, mosquitto):
+    station, hub_file, port = make_station(), tmp_path / "hub.toml", free_port()
+    lost, kept = (
+        encode_packets(station, make_block(station, [[count]] * 3), companded=False)[0] for count in (1, 2)
+    )
+    with ExitStack() as stack, mosquitto.subscribed("erimo/+/+/receipts") as receipts:
+        with run_influxd(tmp_path / "influxd", port=port) as influxd:
+            hub_file.write_text(mosquitto.toml + influxd.toml)
+            hub = stack.enter_context(erimo_hub(hub_file))
+            hub.wait_for_log("subscribed")
+        mosquitto.publish(("erimo/XX/ERM/data", lost))
+        hub.wait_for_log("InfluxDB at")
+        with run_influxd(tmp_path / "influxd", port=port):
+            hub.wait_for_log("subscribed", times=2)
+            mosquitto.publish(("erimo/XX/ERM/data", kept))
+            assert json.loads(wait_until(lambda: receipts, "a receipt")[0].payload)["stored"] == [
+                digest(kept)
+            ]

@@ -66,6 +66,17 @@ def test_each_fault_is_named(guarded, change, advice):
     assert advice in warning
 
 
+def test_a_broker_may_ask_for_a_certificate(tmp_path, guarded):
+    certificate = guarded["ca_file"]
+    key = certificate.replace("ca.pem", "key.pem")
+    files = f"cafile {certificate}\ncertfile {certificate}\nkeyfile {key}"
+    with run_mosquitto(
+        tmp_path, settings=f"{files}\nrequire_certificate true\nallow_anonymous true"
+    ) as broker:
+        section = broker.section | {"tls": True, "ca_file": certificate}
+        assert check_broker(Broker(**section, certificate_file=certificate, key_file=key)) == []
+
+
 def test_a_wrong_password_loses_nothing_and_is_mended_without_a_restart(tmp_path, guarded, influxd):
     password, station_file, hub_file = tmp_path / "password", tmp_path / "station.toml", tmp_path / "hub.toml"
     password.write_text("barley")

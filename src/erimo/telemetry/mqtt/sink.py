@@ -77,6 +77,10 @@ class MqttSink:
     def reached_ns(self) -> int | None:
         return self._backlog_ns if self._data.ledger.has_unsent else self._newest_ns
 
+    @property
+    def hub_is_listening(self) -> bool:
+        return time.monotonic() - self._hub_heard_s < _HUB_SILENT_AFTER_S
+
     async def step(self) -> bool:
         await self._session.keep_up()
         self._note_ledgers()
@@ -158,11 +162,10 @@ class MqttSink:
     async def _send_backlog(self, client: aiomqtt.Client) -> None:
         while True:
             now_s, sent = time.monotonic(), False
-            hub_is_listening = now_s - self._hub_heard_s < _HUB_SILENT_AFTER_S
             self._means.ledger.skip_to(self._spool.end)
             for lane in self._lanes:
                 lane.ledger.doubt(now_s - self._settings.resend_after_s)
-                if span := lane.ledger.next_backlog(hub_is_listening=hub_is_listening):
+                if span := lane.ledger.next_backlog(hub_is_listening=self.hub_is_listening):
                     await self._send(client, lane, span)
                     sent = True
             await asyncio.sleep(0 if sent else _BACKLOG_EVERY_S)
