@@ -41,7 +41,7 @@ export function drawDrum(canvas, { day, channel, waveform, events }) {
   clipped(pen, LEFT, 0, width, bottom + 6, () => {
     for (const { hour, first, stop, level } of rows) {
       const y = (value) => rowY(hour) - ROW * clamp((value - level) / scale, -REACH, REACH);
-      const unbroken = runs(times, first, stop, Math.max(waveform.bin, channel.period_ms));
+      const unbroken = runs(times, first, Math.min(stop + 1, to), Math.max(waveform.bin, channel.period_ms));
       envelope(pen, trace, unbroken, (time) => x(time - day - hour * HOUR), y, `trace-${hour % 2}`, 0.6);
     }
   });

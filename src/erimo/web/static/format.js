@@ -7,7 +7,7 @@ export const stamp = (ms) => iso(ms).slice(0, 19).replace("T", " ");
 export const floorTo = (value, step) => Math.floor(value / step) * step;
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const fixed = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
-export const signed = (value, digits) => (value > 0 ? "+" : "") + fixed(value, digits);
+export const signed = (value, digits) => (+value.toFixed(digits) > 0 ? "+" : "") + fixed(value, digits);
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function duration(seconds) {

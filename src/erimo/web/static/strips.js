@@ -1,7 +1,7 @@
 // A strip for each channel, with events drawn on the waveform.
 import { clipped, colour, envelope, indexAt, line, measure, median, middles, prepare, roundStep, runs, text, timeTicks } from "./canvas.js";
 import { headline, magnitude, stepText } from "./events.js";
-import { MINUTE, SECOND, chainLabel, fixed, scientific, stamp } from "./format.js";
+import { MINUTE, SECOND, capital, chainLabel, fixed, scientific, signed, stamp } from "./format.js";
 
 export const LEFT = 50;
 const TOP = 22, AXIS = 22, HEADING = 20;
@@ -42,8 +42,9 @@ function drawStrip(frame, channel, waveform, headingTop, height, ink) {
   const unbroken = runs(times, first, stop, spacing);
 
   text(pen, channel.name, LEFT, top - 8, { ink, bold: true });
-  const about = `N${(channel.azimuth_deg + 360) % 360}°E${trace ? `, ${chainLabel(trace.chain).toLowerCase().replace("hz", "Hz")}` : ""}`;
-  text(pen, about, LEFT + measure(pen, channel.name, true) + 8, top - 8);
+  const about = `N${+((channel.azimuth_deg + 360) % 360).toFixed(1)}°E${trace ? `, ${chainLabel(trace.chain).toLowerCase().replace("hz", "Hz")}` : ""}`;
+  const aboutLeft = LEFT + measure(pen, channel.name, true) + 8;
+  text(pen, about, aboutLeft, top - 8);
   clipped(pen, LEFT, top, width - LEFT, height, () => {
     pen.fillStyle = colour("gap");
     pen.fillRect(LEFT, top, width - LEFT, height);
@@ -63,9 +64,15 @@ function drawStrip(frame, channel, waveform, headingTop, height, ink) {
   const range = Math.max(1.15 * (highest - lowest), 8 * channel.nanostrain_per_count), middle = (lowest + highest) / 2;
   const y = (value) => top + height / 2 - ((value - middle) / range) * height;
   const step = roundStep(range / 4.5), digits = Math.max(0, -Math.floor(Math.log10(step)));
+  // A gauge that has crept far from zero has more digits than the margin holds.
+  const [unit, suffix] = step >= 1e6 ? [1e6, "M"] : step >= 1e4 ? [1e3, "k"] : [1, ""];
+  const long = (fixed((Math.abs(middle) + range / 2) / unit, digits) + suffix).length > 5;
+  const offset = long ? Math.round(middle / step) * step : 0;
+  if (offset) text(pen, `; relative to ${fixed(offset, digits)}`, aboutLeft + measure(pen, about), top - 8);
   for (let value = Math.ceil((middle - range / 2) / step) * step; value <= middle + range / 2; value += step) {
     line(pen, LEFT, y(value), width, y(value), "line");
-    text(pen, fixed(value, digits), LEFT - 6, y(value), { align: "right" });
+    const number = (offset ? signed : fixed)((value - offset) / unit, digits);
+    text(pen, number === "0" ? number : number + suffix, LEFT - 6, y(value), { align: "right" });
   }
   clipped(pen, LEFT, top, width - LEFT, height, () => {
     for (const [, time] of frame.events.flatMap(picks)) line(pen, x(time), top, x(time), bottom, "pick", [4, 3]);
@@ -75,7 +82,8 @@ function drawStrip(frame, channel, waveform, headingTop, height, ink) {
   });
 
   const index = frame.pointed === null ? stop - 1 : indexAt(times, frame.pointed - spacing / 2);
-  if (index < stop && (frame.pointed === null || times[index] - frame.pointed <= spacing)) {
+  const crowded = offset && width < 600;
+  if (!crowded && index < stop && (frame.pointed === null || times[index] - frame.pointed <= spacing)) {
     const [low, high] = [trace.low[index], trace.high[index]].map((value) => fixed(value, Math.max(1, digits)));
     text(pen, low === high ? low : `${low} to ${high}`, width, top - 8, { align: "right", ink: "ink" });
   }
@@ -107,10 +115,10 @@ function picks(event) {
 function drawEvents({ pen, x, width }, events, chosen, detailed, bottom) {
   const taken = [];
   const label = (words, left, ink = "pick") => {
-    const right = left + measure(pen, words, true);
+    const right = left + measure(pen, words, true) + (ink === "pick" ? 0 : 12);
     if (left < LEFT || right > width || taken.some(([from, to]) => left < to && right > from)) return false;
     taken.push([left, right]);
-    text(pen, words.trimEnd(), left, 11, { ink, bold: true });
+    text(pen, words, left, 8, { ink, bold: true });
     return true;
   };
   const weight = (event) => (event.id === chosen ? 99 : (event.s_wave?.mw ?? 0));
@@ -118,11 +126,12 @@ function drawEvents({ pen, x, width }, events, chosen, detailed, bottom) {
     const marks = detailed ? picks(event) : [["", event.ms]];
     for (const [name, time] of marks) {
       if (name) label(name, x(time) - (name === "P" ? 8 : 0));
-      else line(pen, x(time), 5, x(time), TOP - 2, "pick");
+      else line(pen, x(time), TOP - 7, x(time), TOP, "pick");
     }
     if (!detailed && event.id === chosen) line(pen, x(event.ms), TOP + HEADING, x(event.ms), bottom, "pick", [4, 3]);
     const left = x(marks.at(-1)[1]) + (detailed ? 20 : 5);
-    captions(event, detailed).some((words) => label(words, left, "ink"));
+    const named = captions(event, detailed).some((words) => label(words, left, "ink"));
+    if (named && !detailed) line(pen, x(event.ms), 2, x(event.ms), TOP, "pick");
   }
 }
 
@@ -131,5 +140,5 @@ function captions(event, detailed) {
   const measured = [["S wave", event.s_wave], ["step", event.step]].filter(([, each]) => each?.mw != null);
   const list = (describe) => measured.map(([name, each]) => `${name} ${describe(each)}`).join("  ·  ");
   const full = [list((each) => `${magnitude(each)}, ${scientific(each.moment_newton_m)} N m`), list(magnitude)];
-  return [...(detailed ? full : []), headline(event) || (detailed ? event.kind : "")].filter(Boolean).map((words) => `${words}  `);
+  return [...(detailed ? full : []), headline(event) || capital(event.kind)].filter(Boolean);
 }
