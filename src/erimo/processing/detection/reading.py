@@ -23,7 +23,7 @@ _EARLIEST_SLOW_ONSET_CELLS = 64
 _SLOW_SAMPLE_CELLS = 4
 _LONGEST_UNSEEN_P_LEAD_S = 30.0
 _SETTLING_S = 5.0
-_VAGUE_P_SHARE_OF_LAG = 0.12
+_VAGUE_P_SHARE_OF_LAG = 0.2
 # Surface waves at 3 km/s trail S by about this share of S-P, and belong to the same earthquake.
 _SURFACE_WAVE_SHARE_OF_LAG = 0.8
 
