@@ -47,6 +47,7 @@ def _allowed_rate(rate_hz: float) -> float:
     return rate_hz
 
 
+SampleRate = Annotated[float, AfterValidator(_allowed_rate)]
 Name = Annotated[str, matching(r"\w[\w.+-]{0,31}", "1 to 32 letters, digits or _ . + -")]
 
 
@@ -85,7 +86,7 @@ class Channel(Section):
     name: Name
     seed_code: Annotated[str, matching(r"[A-Z0-9]{3}", "three capitals or digits, such as MS1")]
     azimuth_deg: float = Field(ge=-360, le=360)
-    sample_rate_hz: Annotated[float, AfterValidator(_allowed_rate)] = 6.15
+    sample_rate_hz: SampleRate = 6.15
     nanostrain_per_count: float
     bits: int = Field(default=10, ge=8, le=32)
     zero_count: int = Field(default=0, ge=0)
@@ -149,6 +150,9 @@ class Channel(Section):
             zero_count = last.zero_count if each.zero_count is None else each.zero_count
             epochs.append(Epoch(each.start_ns, None, each.nanostrain_per_count, zero_count))
         return tuple(epochs)
+
+    def epoch_at(self, time_ns: int) -> Epoch:
+        return next(epoch for epoch in self.epochs if epoch.end_ns is None or time_ns < epoch.end_ns)
 
     @property
     def count_range(self) -> tuple[int, int]:

@@ -1,21 +1,25 @@
 """station.toml."""
 
 from collections import Counter
+from collections.abc import Iterable
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from erimo.config.alerts import Alerts
 from erimo.config.base import Section, load_toml
-from erimo.config.channel import Channel, Name, matching
+from erimo.config.channel import Channel, matching
+from erimo.config.environment import EnvironmentChannel, Sensor
 from erimo.config.influxdb import InfluxDB
 from erimo.config.mqtt import Mqtt
 from erimo.config.seedlink import SeedLink
-from erimo.config.source import SerialSource
+from erimo.config.source import SerialSource, Source
 from erimo.config.web import Web
+
+_POLLED_SENSOR_RATE_HZ = 1 / 60
 
 
 class Site(Section):
@@ -52,11 +56,6 @@ class Detection(Section):
     trigger_ratio: float = Field(default=4.0, ge=2)
 
 
-class EnvironmentChannel(Section):
-    name: Name
-    kind: Literal["pressure", "temperature", "rain", "discharge"]
-
-
 class Station(Section):
     """Everything in station.toml."""
 
@@ -67,24 +66,55 @@ class Station(Section):
     moment: MomentConstants = MomentConstants()
     detection: Detection = Detection()
     source: SerialSource | None = None
+    sources: tuple[Source, ...] = ()
     influxdb: InfluxDB | None = None
     mqtt: Mqtt | None = None
     web: Web | None = None
     seedlink: SeedLink | None = None
     alerts: Alerts | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_source_of_any_type(cls, document: Any) -> Any:
+        source = document.get("source") if isinstance(document, dict) else None
+        if source and document.get("sources"):
+            raise ValueError("source: beside [[sources]], write this one as [[sources]] too")
+        if isinstance(source, list):
+            raise ValueError("source: several sources are written as [[sources]]")
+        if isinstance(source, dict) and str(source.get("type")).startswith(("iio", "modbus")):
+            return {**document, "source": None, "sources": [source]}
+        return document
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        names = [channel.name for channel in self.channels] + [sensor.name for sensor in self.environment]
-        for key, values in (("name", names), ("seed_code", [channel.seed_code for channel in self.channels])):
+        stored = self.channels + self.sensors
+        for key in ("name", "seed_code"):
+            values = [getattr(channel, key) for channel in stored]
             # Case is ignored because the column names of files are matched so.
             value, count = Counter(value.upper() for value in values).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"channels: {key} {value!r} is used {count} times")
-        if self.source is not None and len(self.channels_by_rate) > 1:
-            raise ValueError(
-                "source: one serial line carries one sample rate, but the channels' rates differ"
-            )
+        return self
+
+    @model_validator(mode="after")
+    def _sources_fit(self) -> Self:
+        known = [channel.name for channel in self.channels + self.sensors]
+        fed: set[str] = set()
+        for number, source in enumerate(self.all_sources, 1):
+            place = "source" if self.source else f"sources #{number}"
+            for name in source.names or self.channel_names:
+                if name not in known:
+                    raise ValueError(f"{place}: {name!r} is not one of {', '.join(known)}")
+                if name in fed:
+                    raise ValueError(f"{place}: {name} is read twice; a channel has one source")
+                fed.add(name)
+            if isinstance(source, SerialSource) and (fault := _line_fault(source, self.carried_by(source))):
+                raise ValueError(f"{place}: {fault}")
+        ports = Counter(each.place for each in self.all_sources if each.type in ("serial", "modbus-rtu"))
+        if shared := [port for port, count in ports.items() if count > 1]:
+            raise ValueError(f"sources: port {shared[0]} is used twice; one source reads all that is on it")
+        if self.all_sources and (unfed := [name for name in self.channel_names if name not in fed]):
+            raise ValueError(f"channels: no source gives {', '.join(unfed)}")
         return self
 
     @property
@@ -97,12 +127,66 @@ class Station(Section):
 
     @property
     def channels_by_rate(self) -> dict[Fraction, tuple[Channel, ...]]:
-        """The channels that share each nominal rate, and so travel in the same blocks."""
+        """The channels that share each nominal rate."""
         rates = dict.fromkeys(channel.rate_hz for channel in self.channels)
         return {rate: tuple(each for each in self.channels if each.rate_hz == rate) for rate in rates}
 
+    @property
+    def channel_groups(self) -> tuple[tuple[Channel, ...], ...]:
+        """The channels that travel in the same blocks: those of one source and one rate."""
+        source_of = {name: number for number, each in enumerate(self.sources) for name in each.names or ()}
+        groups: dict[object, list[Channel]] = {}
+        for each in self.channels:
+            key = each.name if isinstance(each, Sensor) else (source_of.get(each.name), each.rate_hz)
+            groups.setdefault(key, []).append(each)
+        return tuple(map(tuple, groups.values()))
+
+    @property
+    def all_sources(self) -> tuple[Source, ...]:
+        return (self.source,) if self.source else self.sources
+
+    @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        """[[environment]], with the rates and SEED codes under which it is stored."""
+        kinds = [each.kind for each in self.environment]
+        return tuple(
+            each.as_sensor(self._default_rate_hz(each.name), kinds[:number].count(each.kind))
+            for number, each in enumerate(self.environment, 1)
+        )
+
+    def _default_rate_hz(self, sensor_name: str) -> float:
+        source = next((each for each in self.all_sources if sensor_name in (each.names or ())), None)
+        if source is None:
+            return max(channel.sample_rate_hz for channel in self.channels)
+        beside = [each.sample_rate_hz for each in self.channels if each.name in (source.names or ())]
+        return beside[0] if beside and isinstance(source, SerialSource) else _POLLED_SENSOR_RATE_HZ
+
+    def carried_by(self, source: Source) -> tuple[Channel, ...]:
+        """The channels and sensors of a source, in its own order."""
+        by_name = {each.name: each for each in self.channels + self.sensors}
+        return tuple(by_name[name] for name in source.names or self.channel_names)
+
+    def narrowed_to(self, channels: Iterable[Channel]) -> Self:
+        return self.model_copy(update={"channels": tuple(channels), "environment": ()})
+
+    def as_stored(self) -> Self:
+        """With the sensors among its channels: for code that only moves counts, never for processing."""
+        return self.narrowed_to(self.channels + self.sensors)
+
     def channel(self, name: str) -> Channel:
         return self.channels[self.channel_names.index(name)]
+
+
+def _line_fault(source: SerialSource, carried: tuple[Channel, ...]) -> str | None:
+    rates = {each.rate_hz for each in carried if not isinstance(each, Sensor)}
+    if len(rates) > 1:
+        return "one serial line carries one sample rate, but the channels' rates differ"
+    for sensor in (each for each in carried if isinstance(each, Sensor)):
+        if source.protocol == "binary":
+            return f"binary frames carry only strain channels, not {sensor.name}"
+        if rates and sensor.rate_hz > max(rates):
+            return f"{sensor.name} cannot be sampled faster than the line's strain channels"
+    return None
 
 
 def load_station(path: str | PathLike[str]) -> Station:

@@ -34,7 +34,7 @@ _CHUNK_SAMPLES = 1 << 15
 
 def watched_channels(station: Station) -> tuple[Channel, ...]:
     """The largest group of channels with one rate that is fast enough to show earthquakes."""
-    groups = [group for rate, group in station.channels_by_rate.items() if rate >= SLOWEST_RATE_HZ]
+    groups = [group for group in station.channel_groups if group[0].rate_hz >= SLOWEST_RATE_HZ]
     if not groups or not station.detection.enabled:
         return ()
     return max(groups, key=lambda group: (len(group), group[0].sample_rate_hz))

@@ -1,0 +1,78 @@
+"""The [[environment]] entries: slow sensors beside the gauges."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import model_validator
+
+from erimo.config.base import Section
+from erimo.config.channel import Channel, Name, SampleRate, matching
+
+Kind = Literal["pressure", "temperature", "rain", "discharge"]
+
+
+class Quantity(NamedTuple):
+    unit: str
+    counts_per_unit: int
+    """Part of the stored format: the archive's counts mean nothing without it."""
+    seed_letters: str
+    field: str
+
+
+QUANTITIES: dict[Kind, Quantity] = {
+    "pressure": Quantity("hPa", 1000, "DO", "pressure_hpa"),
+    "temperature": Quantity("°C", 10_000, "KO", "temperature_c"),
+    "rain": Quantity("mm", 1000, "RO", "rain_mm"),
+    "discharge": Quantity("L/s", 10_000, "YQ", "discharge_l_s"),
+}
+_BANDS_FROM_HZ = {"H": 80, "B": 10, "M": 1.001, "L": 0.999, "V": 0.1, "U": 0.01, "W": 0.001, "R": 0}
+
+
+class Sensor(Channel):
+    """An environment channel as it is stored: 32-bit counts of a fixed part of its unit."""
+
+    kind: Kind
+    scale: float
+    offset: float
+
+    @property
+    def quantity(self) -> Quantity:
+        return QUANTITIES[self.kind]
+
+    def to_count(self, reading: float) -> int | None:
+        """The count for a number from a source; None if it is not finite or does not fit."""
+        count = (reading * self.scale + self.offset) * self.quantity.counts_per_unit
+        return round(count) if abs(count) < self.count_range[1] - 1 else None
+
+
+class EnvironmentChannel(Section):
+    name: Name
+    kind: Kind
+    seed_code: Annotated[str, matching(r"[A-Z0-9]{3}", "three capitals or digits, such as UDO")] | None = None
+    sample_rate_hz: SampleRate | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.name.lower() == "time":
+            raise ValueError("'time' names the time column of files, so it cannot name a channel")
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        return self
+
+    def as_sensor(self, default_rate_hz: float, number_of_its_kind: int) -> Sensor:
+        quantity, rate_hz = QUANTITIES[self.kind], self.sample_rate_hz or default_rate_hz
+        band = next(band for band, lowest_hz in _BANDS_FROM_HZ.items() if rate_hz >= lowest_hz)
+        last = quantity.seed_letters[1] if number_of_its_kind == 1 else str(number_of_its_kind % 10)
+        return Sensor(
+            name=self.name,
+            seed_code=self.seed_code or band + quantity.seed_letters[0] + last,
+            azimuth_deg=0,
+            sample_rate_hz=rate_hz,
+            nanostrain_per_count=1 / quantity.counts_per_unit,
+            bits=32,
+            filters=(),
+            kind=self.kind,
+            scale=self.scale,
+            offset=self.offset,
+        )
