@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from fractions import Fraction
 from typing import Self
 
@@ -16,12 +17,22 @@ Counts = NDArray[np.int32]
 Times = NDArray[np.int64]
 
 
+class TimingQuality(IntEnum):
+    """How far sample times can be trusted, on miniSEED's scale of 0 to 100."""
+
+    QUESTIONABLE = 0
+    APPROXIMATE = 50
+    LOCKED = 100
+
+
 @dataclass(frozen=True, slots=True)
 class SampleGrid:
     """Evenly spaced times. Each is computed from its index, so rounding never adds up."""
 
     origin_ns: int
     rate_hz: Fraction
+    quality: TimingQuality | None = None
+    """None where the times came with the samples, as from a file."""
 
     @property
     def period_ns(self) -> Fraction:

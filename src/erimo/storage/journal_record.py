@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from erimo.blocks import Block, SampleGrid
+from erimo.blocks import Block, SampleGrid, TimingQuality
 from erimo.errors import StorageError
 
 MAGIC = b"\xe5EJ"
@@ -51,7 +51,8 @@ def _encode(block: Block) -> bytes:
     counts = block.counts if complete else np.where(block.present, block.counts, 0)
     largest = max(int(counts.max()), ~int(counts.min()))
     count_bytes = 1 if largest < 1 << 7 else 2 if largest < 1 << 15 else 4
-    layout = f"{block.grid.origin_ns} {block.grid.rate_hz} {' '.join(block.channels)}".encode()
+    quality = "" if block.grid.quality is None else f":{block.grid.quality:d}"
+    layout = f"{block.grid.origin_ns}{quality} {block.grid.rate_hz} {' '.join(block.channels)}".encode()
     body = b"".join(
         (
             _HEAD.pack(block.first_index, len(block), count_bytes, len(layout)),
@@ -100,5 +101,7 @@ def decode_run(records: Sequence[Record]) -> Block:
 
 @lru_cache(maxsize=64)
 def _parse_layout(layout: bytes) -> tuple[SampleGrid, tuple[str, ...]]:
-    origin_ns, rate_hz, *channels = layout.decode().split(" ")
-    return SampleGrid(int(origin_ns), Fraction(rate_hz)), tuple(channels)
+    origin, rate_hz, *channels = layout.decode().split(" ")
+    origin_ns, _, percent = origin.partition(":")
+    quality = TimingQuality(int(percent)) if percent else None
+    return SampleGrid(int(origin_ns), Fraction(rate_hz), quality), tuple(channels)
