@@ -17,6 +17,7 @@ from erimo.config.influxdb import InfluxDB
 from erimo.config.mqtt import Mqtt
 from erimo.config.seedlink import SeedLink
 from erimo.config.source import SerialSource, Source
+from erimo.config.storage import Storage
 from erimo.config.web import Web
 
 _POLLED_SENSOR_RATE_HZ = 1 / 60
@@ -65,6 +66,7 @@ class Station(Section):
     earth: Earth = Earth()
     moment: MomentConstants = MomentConstants()
     detection: Detection = Detection()
+    storage: Storage = Storage()
     source: SerialSource | None = None
     sources: tuple[Source, ...] = ()
     influxdb: InfluxDB | None = None

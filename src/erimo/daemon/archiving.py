@@ -1,7 +1,10 @@
-"""The follower that moves samples from the journal into the miniSEED archive."""
+"""The follower that moves samples from the journal into the miniSEED archive, and makes room."""
 
+from erimo.daemon.following import FaultLog
 from erimo.daemon.recorder import Recorder
+from erimo.errors import ErimoError
 from erimo.storage.folder import DataFolder
+from erimo.storage.retention import DiskGuard
 from erimo.telemetry.threads import in_thread
 
 
@@ -12,8 +15,16 @@ class Archiving:
         self.reached_ns: int | None = None
         self._folder = folder
         self._recorder = recorder
+        self._guard = DiskGuard(folder)
+        self._guard_faults = FaultLog("disk guard")
 
     async def step(self) -> bool:
+        # First, and failing on its own: on a full disk the archive needs the room that it makes.
+        try:
+            await in_thread(self._guard.tend)
+            self._guard_faults.worked()
+        except ErimoError as error:
+            self._guard_faults.failed(error)
         end_ns = self._recorder.end_ns
         await in_thread(self._folder.archive_pending)
         self.reached_ns = end_ns

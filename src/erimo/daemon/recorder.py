@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import math
+import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,8 +12,9 @@ import numpy as np
 
 from erimo.blocks import Block
 from erimo.daemon.following import FaultLog, rest
-from erimo.errors import ErimoError
+from erimo.errors import ErimoError, StorageError
 from erimo.storage.journal import Journal
+from erimo.times import format_time
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +25,7 @@ _MOST_WAITING_BLOCKS = 55_000
 
 
 class Recorder:
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, sync_every_s: float = 0.0) -> None:
         self.faults = FaultLog("journal")
         self.dropped_samples = 0
         self.end_ns: int | None = None
@@ -30,6 +33,9 @@ class Recorder:
         self._arrived: list[Block] = []
         self._waiting: deque[Block] = deque()
         self._unsynced = False
+        self._sync_every_s = sync_every_s
+        self._synced_s = -math.inf
+        self._dropped_ns: tuple[int, int] | None = None
         self._finishing = asyncio.Event()
 
     def add(self, block: Block) -> None:
@@ -50,7 +56,12 @@ class Recorder:
                     if self._waiting or self._unsynced:
                         await loop.run_in_executor(thread, self._commit)
                         self.faults.worked()
+                        self._report_dropped()
                 except ErimoError as error:
+                    if last_round and self._waiting:
+                        self._report_dropped()
+                        lost = _span_text(self._waiting[0].start_ns, self._waiting[-1].end_ns)
+                        raise StorageError(f"{error}; the samples {lost} are lost") from error
                     if last_round:
                         raise
                     self.faults.failed(error)
@@ -64,17 +75,28 @@ class Recorder:
             if len(self._waiting) < _MOST_WAITING_BLOCKS:
                 self._waiting.append(block)
                 continue
-            if not self.dropped_samples:
+            if self._dropped_ns is None:
                 log.error("journal: no room left in memory; samples are lost until the disk works again")
+            self._dropped_ns = self._dropped_ns[0] if self._dropped_ns else block.start_ns, block.end_ns
             self.dropped_samples += len(block)
+
+    def _report_dropped(self) -> None:
+        if self._dropped_ns is not None:
+            log.error("journal: the samples %s are lost", _span_text(*self._dropped_ns))
+            self._dropped_ns = None
 
     def _commit(self) -> None:
         self._unsynced = True
         while self._waiting:
             self._journal.append(self._waiting[0])
             self.end_ns = self._waiting.popleft().end_ns
-        self._journal.sync()
-        self._unsynced = False
+        if self._finishing.is_set() or time.monotonic() - self._synced_s >= self._sync_every_s:
+            self._journal.sync()
+            self._unsynced, self._synced_s = False, time.monotonic()
+
+
+def _span_text(start_ns: int, end_ns: int) -> str:
+    return f"from {format_time(start_ns)} to {format_time(end_ns)}"
 
 
 def _joined(blocks: list[Block]) -> list[Block]:

@@ -44,7 +44,7 @@ async def run_daemon(
     if station.source is None:
         raise ConfigError(f"station {station.id} has no [source] section to say where samples come from")
     with DataFolder.open(data_dir, station) as folder:
-        tally, recorder = FrameTally(), Recorder(folder.journal)
+        tally, recorder = FrameTally(), Recorder(folder.journal, station.storage.sync_every_s)
         health = Health(station, data_dir, tally, recorder)
         health.followings = _followings(station, folder, recorder, health, on_event)
 

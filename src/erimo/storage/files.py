@@ -38,7 +38,11 @@ def replace_file(path: Path, content: bytes) -> None:
     """Write a file so that a reader, or a restart, finds the old content or the new, never a mix."""
     make_folder(path.parent)
     draft = path.with_name(f".{path.name}.new")
-    draft.write_bytes(content)
-    sync_path(draft)
+    try:
+        draft.write_bytes(content)
+        sync_path(draft)
+    except OSError:
+        draft.unlink(missing_ok=True)  # On a full disk, half a draft would hold the last free space.
+        raise
     draft.replace(path)
     sync_path(path.parent)

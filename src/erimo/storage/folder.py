@@ -6,9 +6,11 @@ import json
 import logging
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import lru_cache
 from operator import attrgetter
 from os import PathLike
@@ -26,9 +28,12 @@ from erimo.storage.catalogue import Catalogue
 from erimo.storage.cursors import Cursors
 from erimo.storage.files import make_folder, replace_file, storage_errors
 from erimo.storage.journal import Journal, Position
+from erimo.storage.overlap import match_stored
+from erimo.times import from_datetime
 
 FORMAT_VERSION = 1
 _IDENTITY_FILE = "erimo.json"
+_DAY_FILES = "archive/*/*/*/*.D/[!.]*.D.[12][0-9][0-9][0-9].[0-3][0-9][0-9]"
 
 _log = logging.getLogger(__name__)
 
@@ -38,13 +43,15 @@ class DataFolder:
 
     def __init__(self, path: Path, station: Station, resources: ExitStack, *, writable: bool) -> None:
         self.path = path
-        self._station = station
+        self.station = station
         self.cursors = Cursors(path / "cursors")
         self.catalogue = Catalogue(path / "catalogue.sqlite", writable=writable)
         resources.callback(self.catalogue.close)
-        self.journal = Journal(path / "journal", writable=writable, after=self._furthest_cursor())
-        resources.callback(self.journal.close)
         self._archive = Archive(path / "archive", station, path / "damaged")
+        self.journal = Journal(
+            path / "journal", writable=writable, after=self._furthest_cursor(), refill=self._refill
+        )
+        resources.callback(self.journal.close)
         self._archive_lock = threading.Lock()
         self._archiver = (
             Archiver(self.journal, self.cursors, self._archive, station.channel_names) if writable else None
@@ -101,6 +108,37 @@ class DataFolder:
             self._writer()
             return self._archive.match(block)
 
+    def trim_journal(self, *, keep_bytes: int | None = None) -> bool:
+        """Trim a bounded piece of what is archived, and say if there was any."""
+        if keep_bytes is None:
+            keep_bytes = round(self.station.storage.journal_mib * 2**20)
+        with self._archive_lock:
+            self._writer()
+            archived = archived_position(self.journal, self.cursors)
+            return self.journal.trim(archived, keep_bytes=keep_bytes, damaged_folder=self.path / "damaged")
+
+    def expire_archive(self, keep_days: int) -> None:
+        """Delete all but the newest day and `keep_days` before it.
+
+        Days that have files are counted, so neither a wrong clock nor a long outage empties the archive.
+        """
+        with self._archive_lock, storage_errors(self.path):
+            self._writer()
+            files = defaultdict(list)
+            for path in self.path.glob(_DAY_FILES):
+                files[path.name[-len("YYYY.DDD") :]].append(path)
+            days = sorted(files)
+            expired, kept = days[: -keep_days - 1], days[-keep_days - 1 :]
+            for day in expired:
+                for path in files[day]:
+                    path.unlink()
+                _log.info("deleted day %s from the archive, as keep_archive_days = %d asks", day, keep_days)
+            if expired:
+                self._archive.forget()
+                self.journal.forget_before(
+                    from_datetime(datetime.strptime(kept[0], "%Y.%j").replace(tzinfo=UTC))
+                )
+
     def read(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[Block]:
         """Every stored sample from `start_ns` up to, but not at, `end_ns`: once, and in time order."""
         # The cursor comes first: whatever a writer archives from now on is still found in the journal.
@@ -111,9 +149,9 @@ class DataFolder:
                 self._journal_pieces(pending, channels, start_ns, end_ns),
                 key=attrgetter("start_ns"),
             )
-            for rate_hz, channels in self._station.channels_by_rate.items()
+            for rate_hz, channels in self.station.channels_by_rate.items()
         }
-        for block in merge_pieces(self._station, pieces, _log.warning):
+        for block in merge_pieces(self.station, pieces, _log.warning):
             wanted = block.between(start_ns, end_ns)
             if wanted.present.any():
                 yield wanted
@@ -143,6 +181,13 @@ class DataFolder:
             rows = [row for row, name in enumerate(block.channels) if name in names]
             own = tuple(block.channels[row] for row in rows)
             yield replace(block, channels=own, counts=block.counts[rows], present=block.present[rows])
+
+    def _refill(self, block: Block) -> Block:
+        channels = [channel for channel in self.station.channels if channel.name in block.channels]
+        half_ns = round(block.grid.period_ns / 2)
+        pieces = self._archive.pieces(channels, block.start_ns - half_ns, block.end_ns) if channels else ()
+        stored, counts = match_stored(block, pieces)
+        return replace(block, counts=counts, present=block.present & stored)
 
     def _writer(self) -> Archiver:
         if self._archiver is None:

@@ -4,14 +4,18 @@ import bisect
 import logging
 import os
 import threading
+import zlib
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 from erimo.blocks import Block
 from erimo.errors import StorageError
-from erimo.storage.files import make_folder, storage_errors, sync_path
+from erimo.storage.files import make_folder, replace_file, storage_errors, sync_path
 from erimo.storage.journal_record import MAGIC, Record, decode_run, encode_block, read_record
+from erimo.storage.outline import Entry, Outline, Refill, encode_outline
+from erimo.times import format_time
 
 # A segment's number times 2^32, plus a byte offset in it.
 Position = int
@@ -23,15 +27,21 @@ _log = logging.getLogger(__name__)
 
 
 class Journal:
-    """Numbered segment files, which only ever grow.
+    """Numbered segment files, which only ever grow, until they are trimmed to their outlines.
 
     Each writer begins a new segment. So a torn tail needs no repair, and a position is never used
     twice, even if a power cut took records that a reader had already passed. `after` is the furthest
-    position that any reader holds.
+    position that any reader holds. Readers need not know of trimming: `refill` gives them the counts.
     """
 
-    def __init__(self, folder: Path, *, writable: bool, after: Position = 0) -> None:
+    def __init__(
+        self, folder: Path, *, writable: bool, after: Position = 0, refill: Refill | None = None
+    ) -> None:
         self._folder = folder
+        self._refill = refill
+        # One for each sink that may be catching up.
+        self._outline = lru_cache(maxsize=4)(self._load_outline)
+        self._lacking_reported: int | None = None
         self._writable = writable
         self._lock = threading.Lock()
         self._descriptor: int | None = None
@@ -104,12 +114,12 @@ class Journal:
                 samples += record.samples
                 if runs and samples > max_samples:
                     break
-                if runs and record.continues(runs[-1][-1]):
+                if runs and record.continues(last := runs[-1][-1]) and record.is_hollow == last.is_hollow:
                     runs[-1].append(record)
                 else:
                     runs.append([record])
             position = after
-        return [decode_run(run) for run in runs], position
+        return [self._decode(run, position) for run in runs], position
 
     def rewind(self, position: Position, time_ns: int) -> Position:
         """A position, not after `position`, from which reading gives the samples since `time_ns`.
@@ -131,15 +141,87 @@ class Journal:
                 break
         return earliest
 
-    def _path(self, segment: int) -> Path:
-        return self._folder / f"{segment:010d}.journal"
+    def trim(self, archived: Position, *, keep_bytes: int, damaged_folder: Path) -> bool:
+        """Trim about a segment's worth of what lies before `archived`, and say if there was any.
+
+        The newest `keep_bytes` stay whole, and so does the last segment.
+        """
+        trimmed_bytes, trimmed = 0, False
+        with storage_errors(self._folder):
+            sizes = {int(path.stem): path.stat().st_size for path in sorted(self._files(".journal"))}
+            whole_bytes = sum(sizes.values())
+            for segment, size in list(sizes.items())[:-1]:
+                needed = segment * _SEGMENT_SPAN + size > archived or whole_bytes - size < keep_bytes
+                if needed or trimmed_bytes >= SEGMENT_BYTES:
+                    break
+                self._trim_segment(segment, damaged_folder)
+                trimmed_bytes, whole_bytes, trimmed = trimmed_bytes + size, whole_bytes - size, True
+        return trimmed
+
+    def forget_before(self, time_ns: int) -> None:
+        """Remove the oldest outlines, as long as all their samples are before `time_ns`."""
+        with storage_errors(self._folder):
+            for segment in self._segments[:-1]:
+                if self._path(segment).exists():
+                    return
+                if any(
+                    record and record.end_ns > time_ns for _, record, _ in self._outline_entries(segment, 0)
+                ):
+                    return
+                with self._lock:
+                    self._segments = self._segments[1:]
+                self._path(segment, ".outline").unlink(missing_ok=True)
+
+    def _trim_segment(self, segment: int, damaged_folder: Path) -> None:
+        assert self._writable
+        assert self._refill is not None
+        path, base = self._path(segment), segment * _SEGMENT_SPAN
+
+        def entries() -> Iterator[Entry]:
+            for start, record, after in self._segment_records(segment, 0, self._end):
+                if record is None and after > start:
+                    with path.open("rb") as file:
+                        file.seek(start - base)
+                        replace_file(damaged_folder / f"{path.name}.{start - base}", file.read(after - start))
+                yield start - base, record, after - base
+
+        replace_file(self._path(segment, ".outline"), encode_outline(entries(), self._refill))
+        path.unlink()
+
+    def _decode(self, run: list[Record], position: Position) -> Block:
+        block = decode_run(run)
+        if not run[0].is_hollow:
+            return block
+        if self._refill is None:
+            raise StorageError(f"{self._folder}: is trimmed, and cannot be read without its archive")
+        refilled = self._refill(block)
+        lacking = (block.present & ~refilled.present).any(axis=0)
+        if lacking.any() and self._lacking_reported != position // _SEGMENT_SPAN:
+            self._lacking_reported = position // _SEGMENT_SPAN
+            _log.warning(
+                "samples from %s on have left the archive; a reader that is this far behind has a gap",
+                format_time(block.grid.time_ns(block.first_index + int(lacking.argmax()))),
+            )
+        return refilled
+
+    def _path(self, segment: int, suffix: str = ".journal") -> Path:
+        return self._folder / f"{segment:010d}{suffix}"
+
+    def _files(self, suffix: str) -> Iterator[Path]:
+        return self._folder.glob("[0-9]" * 10 + suffix)
 
     def _segments_on_disk(self) -> list[int]:
-        return sorted(int(path.stem) for path in self._folder.glob("[0-9]" * 10 + ".journal"))
+        return sorted({int(path.stem) for suffix in (".journal", ".outline") for path in self._files(suffix)})
 
     def _end_on_disk(self, segments: list[int]) -> Position:
+        if not segments:
+            return 0
         with storage_errors(self._folder):
-            return segments[-1] * _SEGMENT_SPAN + self._path(segments[-1]).stat().st_size if segments else 0
+            try:
+                size = self._path(segments[-1]).stat().st_size
+            except FileNotFoundError:
+                size = outline.size if (outline := self._outline(segments[-1])) else 0
+        return segments[-1] * _SEGMENT_SPAN + size
 
     def _extent(self) -> tuple[list[int], Position]:
         if self._writable:
@@ -178,9 +260,16 @@ class Journal:
     ) -> Iterator[tuple[Position, Record | None, Position]]:
         """Each record between its two positions. None stands for a damaged or empty stretch."""
         base, path = segment * _SEGMENT_SPAN, self._path(segment)
-        if base + offset > end or not path.exists():
+        if base + offset > end:
             return
-        with storage_errors(path), path.open("rb") as file:
+        with storage_errors(path):
+            try:
+                file = path.open("rb")
+            except FileNotFoundError:
+                for start, record, after in self._outline_entries(segment, offset):
+                    yield base + start, record, base + after
+                return
+        with storage_errors(path), file:
             size = min(os.fstat(file.fileno()).st_size, end - base)
             if size == offset == 0:
                 yield base, None, base
@@ -194,6 +283,25 @@ class Journal:
                     self._report_damage(base + offset, after - offset)
                 yield base + offset, record, base + after
                 offset = after
+
+    def _outline_entries(self, segment: int, offset: int) -> Iterator[Entry]:
+        outline = self._outline(segment)
+        if outline and outline.size:
+            yield from outline.entries(offset)
+        else:
+            yield offset, None, offset
+
+    def _load_outline(self, segment: int) -> Outline | None:
+        path = self._path(segment, ".outline")
+        try:
+            return Outline(path)
+        except FileNotFoundError:
+            return None
+        except zlib.error:
+            _log.warning(
+                "%s is damaged; a reader that is this far behind has a gap, the archive has none", path
+            )
+            return None
 
     def _report_damage(self, position: Position, size: int) -> None:
         if position not in self._reported:

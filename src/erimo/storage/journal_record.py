@@ -24,7 +24,7 @@ _MAX_BODY_BYTES = 1 << 20
 
 
 class Record(NamedTuple):
-    """A record that passed its check, with its counts still packed."""
+    """A record that passed its check, with its counts still packed. A hollow one has no counts."""
 
     layout: bytes
     first_index: int
@@ -36,8 +36,16 @@ class Record(NamedTuple):
     def end_ns(self) -> int:
         return _parse_layout(self.layout)[0].time_ns(self.first_index + self.samples)
 
+    @property
+    def is_hollow(self) -> bool:
+        return self.count_bytes == 0
+
     def continues(self, last: "Record") -> bool:
         return self.layout == last.layout and self.first_index == last.first_index + last.samples
+
+    def hollowed(self) -> "Record":
+        size = len(_parse_layout(self.layout)[1]) * self.samples * self.count_bytes
+        return self._replace(count_bytes=0, payload=self.payload[size:])
 
 
 def encode_block(block: Block) -> list[bytes]:
@@ -86,12 +94,13 @@ def read_record(file: BinaryIO) -> Record | None:
 def decode_run(records: Sequence[Record]) -> Block:
     """One block from records of which each continues the last."""
     grid, channels = _parse_layout(records[0].layout)
-    counts = np.empty((len(channels), sum(record.samples for record in records)), dtype=np.int32)
+    counts = np.zeros((len(channels), sum(record.samples for record in records)), dtype=np.int32)
     present = np.ones(counts.shape, dtype=bool)
     start = 0
     for _, _, samples, count_bytes, payload in records:
         size, columns = len(channels) * samples, slice(start, start + samples)
-        counts[:, columns] = np.frombuffer(payload, f"<i{count_bytes}", size).reshape(-1, samples)
+        if count_bytes:
+            counts[:, columns] = np.frombuffer(payload, f"<i{count_bytes}", size).reshape(-1, samples)
         if len(payload) > size * count_bytes:
             bits = np.frombuffer(payload, np.uint8, offset=size * count_bytes)
             present[:, columns] = np.unpackbits(bits, count=size).reshape(-1, samples)

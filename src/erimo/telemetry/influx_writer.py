@@ -1,8 +1,10 @@
 """Sends lines and queries to InfluxDB 1.x, 2.x or 3 over HTTP."""
 
+import base64
 import json
 import logging
 import math
+import re
 import time
 from collections.abc import Sequence
 from http import HTTPStatus
@@ -20,6 +22,7 @@ log = logging.getLogger(__name__)
 _REQUEST_LINES = 5000
 # Enough to single out a few bad lines; a server that refuses every line is not asked thousands of times.
 _MOST_SPLITS = 50
+_MOST_OVERSIZE_LINES = 3
 _REFUSAL_LOG_S = 600.0
 _BAD_POINTS = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)
 
@@ -40,6 +43,13 @@ class _Refusal(NamedTuple):
     def is_about_points(self) -> bool:
         # A TLS port answers plain HTTP with 400 too, and no point is to blame for that.
         return self.status in _BAD_POINTS and "HTTPS" not in self.text
+
+    @property
+    def names_a_cause(self) -> bool:
+        """Whether it is worded as InfluxDB's verdict on a point, and not as a proxy's or a sick server's."""
+        return self.is_about_points and bool(
+            re.search("partial write|pars(e|ing)|conflict|schema", self.text)
+        )
 
     @property
     def is_missing_database(self) -> bool:
@@ -66,7 +76,11 @@ class InfluxWriter:
     async def write(self, lines: Sequence[str]) -> None:
         """Store all but the lines that the server finds wrong, which are logged; or raise InfluxError."""
         waiting = [lines] if lines else []
+        unexplained: list[tuple[Sequence[str], _Refusal]] = []
+        stored: Sequence[str] = ()
         splits = 0
+        # A limit that a passing fault taught must not slow all writes for good.
+        self._request_lines = min(2 * self._request_lines, _REQUEST_LINES)
         while waiting:
             part = waiting.pop()
             if len(part) > self._request_lines:
@@ -76,13 +90,33 @@ class InfluxWriter:
                 if refusal.status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE and half:
                     self._request_lines = half
                     waiting.append(part)
+                elif refusal.status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+                    self._request_lines = _REQUEST_LINES
+                    unexplained.append((part, refusal))
+                    if not stored and len(unexplained) > _MOST_OVERSIZE_LINES:
+                        break
                 elif not refusal.is_about_points:
                     raise await self._error(refusal)
                 elif half and splits < _MOST_SPLITS and "partial write" not in refusal.text:
                     splits += 1  # The good lines may have been thrown out with the bad.
                     waiting += [part[half:], part[:half]]
-                else:
+                elif refusal.names_a_cause:
                     self._note_bad_points(refusal)
+                else:
+                    unexplained.append((part, refusal))
+            else:
+                stored = part[:1]
+        for part, refusal in unexplained:
+            await self._settle(part, refusal, witness=stored)
+
+    async def _settle(self, part: Sequence[str], refusal: _Refusal, witness: Sequence[str]) -> None:
+        """Blame the lines only if the server refuses them again, yet still takes the `witness`."""
+        if not witness:
+            raise await self._error(refusal)
+        if again := await self._write_once(part):
+            if again.status != refusal.status or await self._write_once(witness):
+                raise await self._error(again)
+            self._note_bad_points(again)
 
     async def check(self) -> None:
         """Try the address, log-in and bucket with a write of no points; or raise InfluxError."""
@@ -180,7 +214,11 @@ class InfluxWriter:
         return " ".join(self._without_secret(text).split())[:300]
 
     def _without_secret(self, text: str) -> str:
-        return text.replace(self._secret, "***") if self._secret else text
+        if not self._secret:
+            return text
+        # A proxy may quote the header, in which a password is only encoded.
+        basic = base64.b64encode(f"{self._settings.username}:{self._secret}".encode()).decode()
+        return text.replace(basic, "***").replace(self._secret, "***")
 
     async def _error(self, refusal: _Refusal) -> InfluxError:
         await self.aclose()  # So that a mended secret file is read at the next try.
