@@ -18,6 +18,9 @@ def _time_from_text(value: object) -> object:
 TimeNs = Annotated[int, BeforeValidator(_time_from_text), PlainSerializer(format_time, when_used="json")]
 Kind = Literal["local", "distant", "slow", "disturbance"]
 
+REZERO = "rezero"
+DECLARED = "declared"
+
 
 class _Record(BaseModel):
     model_config = ConfigDict(
@@ -64,6 +67,14 @@ class Fit(MomentEstimate):
     variance_reduction: float
 
 
+class Offset(_Record):
+    """A lasting jump of the instrument, not of the ground, from the event's time to `end_time`."""
+
+    end_time_ns: TimeNs = Field(alias="end_time")
+    nanostrain: dict[str, float]
+    sigma_nanostrain: dict[str, float]
+
+
 class Event(_Record):
     """One revision of an event. A later revision with the same `id` replaces it."""
 
@@ -81,6 +92,7 @@ class Event(_Record):
     s_wave: SWave | None = None
     step: Step | None = None
     fit: Fit | None = None
+    offset: Offset | None = None
     flags: tuple[str, ...] = ()
 
     def to_json(self) -> str:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from erimo.events import Event, MomentEstimate
+from erimo.events import Event, MomentEstimate, Offset
 from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.times import format_time
 
@@ -77,10 +77,20 @@ def describe_event(event: Event) -> str:
             )
         elif estimate is not None and estimate.reason:
             parts.append(f"no {name} moment ({estimate.reason})")
+    if event.offset:
+        parts.append(describe_offset(event.offset))
     if event.flags:
         parts.append(", ".join(event.flags))
     parts.append(f"revision {event.revision}{', final' if event.final else ''}")
     return "; ".join(parts)
+
+
+def describe_offset(offset: Offset) -> str:
+    sizes = (
+        f"{name} {size:+.1f} ± {offset.sigma_nanostrain[name]:.1f}"
+        for name, size in offset.nanostrain.items()
+    )
+    return f"offset {', '.join(sizes)} nanostrain"
 
 
 def _columns(events: Sequence[Event], revisions: bool) -> list[_Column]:

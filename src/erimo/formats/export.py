@@ -10,7 +10,9 @@ import numpy as np
 
 from erimo.blocks import Block, Bools, Floats, Times, true_runs
 from erimo.config.channel import ChainName, Channel
+from erimo.config.environment import Sensor
 from erimo.config.station import Station
+from erimo.events import Event
 from erimo.formats.csv_rows import format_rows
 from erimo.formats.mseed import pack_float_records, pack_records
 from erimo.processing.calibration import is_clipped, to_nanostrain
@@ -32,6 +34,7 @@ class Selection:
     nanostrain: bool = False
     chain: ChainName | None = None
     interval_s: int | None = None
+    offsets: Sequence[Event] = ()
 
 
 class _Run(NamedTuple):
@@ -54,7 +57,7 @@ class Export:
     """The bytes of one export, piece by piece, with a tally of what has gone out so far."""
 
     def __init__(self, station: Station, read: Reader, selection: Selection) -> None:
-        self._station = station.model_copy(update={"channels": tuple(selection.channels)})
+        self._station = station.narrowed_to(selection.channels)
         self._read = read
         self._selection = selection
         self.reached_ns: int | None = None
@@ -64,7 +67,7 @@ class Export:
         """A row for each time at which some channel has a value."""
         yield ",".join(["time", *self._station.channel_names]).encode() + b"\n"
         decimals = [self._decimals(channel) for channel in self._station.channels]
-        for rows in _interleaved([self._rows(each) for each in self._station.channels_by_rate.values()]):
+        for rows in _interleaved([self._rows(each) for each in self._station.channel_groups]):
             self.reached_ns = int(rows.times_ns[-1])
             yield format_rows(rows.times_ns, rows.values, decimals)
 
@@ -87,7 +90,7 @@ class Export:
 
     def _decimals(self, channel: Channel) -> int:
         """Enough for a count's exact worth, to seven figures; or for a thousandth of a count if filtered."""
-        if not self._selection.nanostrain:
+        if not self._selection.nanostrain and not isinstance(channel, Sensor):
             return 0
         worths = [abs(epoch.nanostrain_per_count) for epoch in channel.epochs]
         if self._selection.chain or self._selection.interval_s:
@@ -127,7 +130,7 @@ class Export:
                 if channel.name in block.channels:
                     row = block.channels.index(channel.name)
                     counts, run_ns = block.counts[row, block.present[row]], times_ns[block.present[row]]
-                    calibrated = self._selection.nanostrain
+                    calibrated = self._selection.nanostrain or isinstance(channel, Sensor)
                     values = to_nanostrain(channel, counts, times_ns=run_ns) if calibrated else counts * 1.0
                     runs.append(_Run(channel.name, run_ns, values, is_clipped(channel, counts)))
             yield runs
@@ -144,7 +147,9 @@ class Export:
         lean = tuple(
             channel.model_copy(update={"filters": (chain,) if chain else ()}) for channel in channels
         )
-        pipeline = Pipeline(self._station.model_copy(update={"channels": lean}), events=False)
+        pipeline = Pipeline(
+            self._station.model_copy(update={"channels": lean}), events=False, offsets=self._selection.offsets
+        )
         for block in self._read(
             None if start_ns is None else start_ns - before_ns, None if end_ns is None else end_ns + after_ns
         ):

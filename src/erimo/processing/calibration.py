@@ -25,6 +25,12 @@ def epoch_numbers(channel: Channel, times_ns: Times | int) -> NDArray[np.intp]:
     return np.asarray(np.searchsorted(starts_ns, times_ns, side="right"))
 
 
+def in_force(channel: Channel, time_ns: int) -> Channel:
+    """The channel with the `nanostrain_per_count` of that time as its own. It converts later counts alike."""
+    epoch = channel.epochs[int(epoch_numbers(channel, time_ns))]
+    return channel.model_copy(update={"nanostrain_per_count": epoch.nanostrain_per_count})
+
+
 def is_clipped(channel: Channel, counts: Counts) -> Bools:
     lowest, highest = channel.count_range
     return (counts <= lowest) | (counts >= highest)

@@ -1,15 +1,18 @@
 """One channel's way from counts to calibrated, filtered and decimated strain."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from erimo.blocks import Block, Floats, Times, true_runs
 from erimo.config.channel import ChainName, Channel
+from erimo.events import Event
 from erimo.processing.calibration import epoch_numbers, is_clipped, to_nanostrain
 from erimo.processing.chains import Chain
 from erimo.processing.decimation import Decimator, Series
+from erimo.processing.rezeroing import Offsets
 from erimo.processing.signals import Means, Signal
 from erimo.times import NS_PER_S
 
@@ -17,8 +20,9 @@ _LONGEST_BRIDGE_S = 1.0
 
 
 class Conditioner:
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, offsets: Sequence[Event] = ()) -> None:
         self._channel = channel
+        self._offsets = Offsets.of(channel.name, offsets)
         self._rate_hz = float(channel.rate_hz)
         self._chains = {name: Chain(name, self._rate_hz) for name in channel.chains}
         self._last_sample: tuple[int, float] | None = None
@@ -57,9 +61,14 @@ class Conditioner:
     def _push_in_epoch(self, block: Block, times_ns: Times) -> tuple[list[Signal], list[Means]]:
         row = block.channels.index(self._channel.name)
         signals, runs = [], []
-        for start, stop in true_runs(block.present[row]):
+        present, has_offsets = block.present[row], len(self._offsets.nanostrain) > 0
+        if has_offsets:
+            present = present & ~self._offsets.under_way(times_ns)
+        for start, stop in true_runs(present):
             counts, run_ns = block.counts[row, start:stop], times_ns[start:stop]
             nanostrain = to_nanostrain(self._channel, counts, times_ns=run_ns)
+            if has_offsets:
+                nanostrain -= self._offsets.total_nanostrain(run_ns)
             clipped = is_clipped(self._channel, counts)
             chains = self._filter(run_ns, nanostrain)
             signals.append(Signal(self._channel.name, run_ns, counts, nanostrain, clipped, chains))

@@ -1,11 +1,13 @@
 """Blocks in; signals, means and events out. It has no I/O and no clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.events import Event
+from erimo.processing.environment import Readings, readings_in
 from erimo.processing.signals import Means, Signal
 
 if TYPE_CHECKING:
@@ -20,19 +22,26 @@ class PipelineOutput:
     signals: list[Signal] = field(default_factory=list)
     means: list[Means] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    readings: list[Readings] = field(default_factory=list)
 
 
 class Pipeline:
     """A station's processing. How the stream is cut into blocks changes no result."""
 
-    def __init__(self, station: Station, *, signals: bool = True, events: bool = True) -> None:
+    def __init__(
+        self, station: Station, *, signals: bool = True, events: bool = True, offsets: Sequence[Event] = ()
+    ) -> None:
+        """The signals and means are given without the offsets of the events in `offsets`."""
         self._conditioners: dict[str, Conditioner] = {}
+        self._sensors = station.sensors if signals else ()
         self._detector: EventDetector | None = None
         # Each half is imported only when it is wanted: scipy.signal alone costs seconds and 90 MiB.
         if signals:
             from erimo.processing import conditioning
 
-            self._conditioners = {each.name: conditioning.Conditioner(each) for each in station.channels}
+            self._conditioners = {
+                each.name: conditioning.Conditioner(each, offsets) for each in station.channels
+            }
         if events and station.detection.enabled:
             from erimo.processing.detection import detector
 
@@ -51,7 +60,7 @@ class Pipeline:
         return min((time_ns for time_ns in times_ns if time_ns is not None), default=None)
 
     def push(self, block: Block) -> PipelineOutput:
-        output = PipelineOutput()
+        output = PipelineOutput(readings=readings_in(block, self._sensors))
         if not len(block):
             return output
         if conditioners := [

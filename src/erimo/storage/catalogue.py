@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from erimo.errors import StorageError
-from erimo.events import Event
+from erimo.events import DECLARED, Event
 from erimo.storage.migrations import is_current, migrate
 from erimo.times import NS_PER_S
 
@@ -106,6 +106,8 @@ class Catalogue:
 
 def _supersedes(event: Event, history: list[Event]) -> bool:
     last = history[-1]
+    if DECLARED in last.flags and DECLARED not in event.flags:
+        return False
     if not event.final:
         return not last.final and event.revision > last.revision
     if not last.final:

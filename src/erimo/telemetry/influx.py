@@ -10,9 +10,17 @@ from erimo.config.station import Station
 from erimo.errors import ErimoError
 from erimo.processing.pipeline import Pipeline, PipelineOutput
 from erimo.storage.folder import DataFolder
+from erimo.telemetry.continuous import ContinuousHours
 from erimo.telemetry.feed import PipelineFeed, SparingCursor
 from erimo.telemetry.influx_writer import InfluxError, InfluxWriter
-from erimo.telemetry.line_protocol import Value, event_line, means_lines, point_line, signal_lines
+from erimo.telemetry.line_protocol import (
+    Value,
+    event_line,
+    means_lines,
+    point_line,
+    readings_lines,
+    signal_lines,
+)
 from erimo.telemetry.threads import in_thread
 
 _BATCH_EVENTS = 200
@@ -36,6 +44,7 @@ class InfluxSink:
         self._catalogue = folder.catalogue
         self._feed = PipelineFeed(folder, "influxdb", lambda: Pipeline(station, events=False))
         self._events_cursor = SparingCursor(folder, "influxdb-events")
+        self._continuous = ContinuousHours(self._site, folder.catalogue)
         self._writer = InfluxWriter(settings)
         self._health = health
         self._health_due_s = time.monotonic()
@@ -82,8 +91,10 @@ class InfluxSink:
         lines: list[str] = []
         for signal in output.signals:
             lines += signal_lines(self._site, signal)
+        for readings in output.readings:
+            lines += readings_lines(self._site, readings)
         for means in output.means:
-            lines += means_lines(self._site, means)
+            lines += means_lines(self._site, means) + self._continuous.lines(means)
         return lines
 
     def _save_cursors(self) -> None:

@@ -3,7 +3,9 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -67,7 +69,8 @@ def export(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
     ] = None,
     channels: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", help="Only these, in this order, such as AB,CD.")
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Only these, in this order, such as AB,CD,pressure."),
     ] = None,
     chain: Annotated[
         str | None,
@@ -78,6 +81,9 @@ def export(
     interval: Annotated[
         Interval | None, typer.Option(case_sensitive=False, help="Give one anti-aliased value per interval.")
     ] = None,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="With --interval: take out the gauges' re-zeroings.")
+    ] = False,
 ) -> None:
     """Write stored samples as CSV or miniSEED, or the station's response as StationXML.
 
@@ -95,6 +101,8 @@ def export(
     processing = _processing(chain, interval, units, file_format)
     if file_format is Format.MSEED and output is None and sys.stdout.isatty():
         raise InputError("miniSEED is not text; give --output FILE")
+    if continuous and interval is None:
+        raise InputError("--continuous needs --interval minute or hour")
     start_ns, end_ns = time_span(start, end)
     station = load_station(station_file)
     interval_s = _INTERVAL_S[interval] if interval else None
@@ -106,6 +114,11 @@ def export(
         chain=cast("ChainName | None", chain),
         interval_s=interval_s,
     )
+    sensors = tuple(sensor for sensor in station.sensors if sensor in selection.channels)
+    if sensors and (processing or file_format is Format.STATIONXML):
+        raise InputError(
+            f"--channels: {sensors[0].name} is not strain, so it has no {processing or 'StationXML'}"
+        )
     if file_format is Format.STATIONXML:
         from erimo.formats.stationxml import station_xml
 
@@ -114,7 +127,9 @@ def export(
         _write([station_xml(station, chosen, start_ns=start_ns, end_ns=end_ns, created_ns=now_ns)], output)
         return
     with DataFolder.read_only(data_dir, station) as folder:
-        job = Export(station, folder.read, selection)
+        if continuous:
+            selection = replace(selection, offsets=folder.catalogue.latest())
+        job = Export(station, partial(folder.read, channels=station.channels + sensors), selection)
         pieces = job.csv() if file_format is Format.CSV else job.mseed()
         _write(pieces if output is None else _with_progress(job, pieces), output)
     if job.reached_ns is None:
@@ -163,11 +178,13 @@ def _channels(
 
     if chain and chain not in CHAIN_BANDS_HZ:
         raise InputError(f"--filter: {chain!r} is not one of {', '.join(CHAIN_BANDS_HZ)}")
-    by_name = {channel.name.upper(): channel for channel in station.channels}
-    names = [name.strip() for name in ",".join(wanted or by_name).split(",")]
+    by_name = {channel.name.upper(): channel for channel in station.as_stored().channels}
+    names = [name.strip() for name in ",".join(wanted or station.channel_names).split(",")]
     for name in names:
         if name.upper() not in by_name:
-            raise InputError(f"--channels: {name!r} is not one of {', '.join(station.channel_names)}")
+            raise InputError(
+                f"--channels: {name!r} is not one of {', '.join(station.as_stored().channel_names)}"
+            )
     chosen = [by_name[name] for name in dict.fromkeys(map(str.upper, names))]
     unable = [
         channel.name

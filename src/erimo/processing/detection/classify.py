@@ -29,6 +29,9 @@ _FADE_WINDOW_S = 15.0
 _LONGEST_LOCAL_S = 280.0
 _JUMP_ALONE_S = 30.0
 _JUMP_ENERGY_SHARE = 0.75
+_LEAST_SHIFT_NANOSTRAIN = 50.0
+_ONE_WAY_SHARE = 0.5
+_LONGEST_SWING_S = 120
 # Amplitude x S-P time / period goes with stress drop. This is half the lowest in the thesis's Table 6.
 _LEAST_STRESS_INDEX = 20.0
 _LONGEST_UNSEEN_S_MINUS_P_S = 45.0
@@ -49,6 +52,8 @@ def classify(view: View, phases: Phases, gauges: Participation, *, distant_waves
     long_period = shape.period_s > _LONG_PERIOD_S
     if shape.is_one_jump():
         return Verdict("disturbance", certain=True, flags=("offset",))
+    if not distant_waves and shape.is_a_shift():
+        return Verdict("disturbance", certain=True, flags=("shift",))
     if distant_waves and not shape.sharp and (long_period or phases.s is None):
         return Verdict("distant", certain=True)
     faded = shape.has_faded()
@@ -126,6 +131,25 @@ class _Shape:
             return False
         excess = window_means(energy, length) - _BACKGROUND_ENERGY
         return bool(excess[excess.argmax() :].min() < _FADED_ENERGY_SHARE * max(excess.max(), 0))
+
+    def is_a_shift(self) -> bool:
+        """Whether the gauges moved far one way, and stay or go on, as under a hand on the micrometer."""
+        view, onset = self._view, self._phases.onset
+        second = max(1, view.samples(1))
+        levels = view.strain[view.gauges, max(0, onset - 2 * second) : self._phases.stop : second]
+        if levels.shape[1] < _JUMP_ALONE_S:
+            return False
+        moves = np.diff(levels, axis=1)
+        quanta = view.quanta_nanostrain[view.gauges, None]
+        noise = np.maximum(np.quantile(np.abs(moves), 0.25, axis=1, keepdims=True), quanta / 2)
+        travel = (np.abs(moves) * (np.abs(moves) > 6 * noise)).sum(axis=1)
+        shifts = np.abs(levels[:, -1] - levels[:, 0])
+        if self.sharp or shifts.max() < max(_LEAST_SHIFT_NANOSTRAIN, 20 * float(quanta.max())):
+            return False
+        settled = np.ptp(levels[:, -int(_FADE_WINDOW_S) :], axis=1).max() < 0.1 * shifts.max()
+        if settled:
+            return bool(shifts.sum() > _ONE_WAY_SHARE * travel.sum())
+        return bool(levels.shape[1] > _LONGEST_SWING_S and shifts.sum() > 0.9 * np.abs(moves).sum())
 
     def is_one_jump(self) -> bool:
         """An offset that a filter has rounded, or that rides on other waves, and that nothing follows."""

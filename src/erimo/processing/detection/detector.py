@@ -4,8 +4,10 @@ Every decision is taken at a set time of the data's own clock, on the samples be
 why results do not depend on how the stream is cut into blocks.
 """
 
+from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from erimo.blocks import Block
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.events import Event
+from erimo.processing.calibration import in_force
 from erimo.processing.detection.phases import LONGEST_S_MINUS_P_S
 from erimo.processing.detection.reading import Reading, read
 from erimo.processing.detection.record import SlidingRecord, Stretch
@@ -44,17 +47,29 @@ class EventDetector:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._channels = watched_channels(station)
+        self._epoch_starts_ns = sorted(
+            {each.start_ns for channel in self._channels for each in channel.calibrations}
+        )
+        self._epoch = 0
         self._run: _Run | None = None
 
     def push(self, block: Block) -> list[Event]:
         """The revisions that this block brings."""
         if len(block) == 0 or not any(channel.name in block.channels for channel in self._channels):
             return []
+        # A new calibration starts a new run, so that its jump is taken neither for an event nor for a step.
+        changes_ns = [time_ns for time_ns in self._epoch_starts_ns if block.start_ns < time_ns < block.end_ns]
+        parts = [block.between(start_ns, end_ns) for start_ns, end_ns in pairwise([None, *changes_ns, None])]
+        return [event for part in parts if len(part) for event in self._push_in_epoch(part)]
+
+    def _push_in_epoch(self, block: Block) -> list[Event]:
         events = []
-        if self._run is not None and not self._run.bridge_to(block):
+        epoch = bisect_right(self._epoch_starts_ns, block.start_ns)
+        if self._run is not None and (epoch != self._epoch or not self._run.bridge_to(block)):
             events += self.flush()
         if self._run is None:
-            self._run = _Run(self._station, self._channels, block.start_ns)
+            channels = tuple(in_force(channel, block.start_ns) for channel in self._channels)
+            self._run, self._epoch = _Run(self._station, channels, block.start_ns), epoch
         for start in range(0, len(block), _CHUNK_SAMPLES):
             events += self._run.push(block.cut(start, start + _CHUNK_SAMPLES))
         return events

@@ -8,18 +8,7 @@ import numpy as np
 
 from erimo.blocks import Block, Bools, Floats, Times
 from erimo.config.channel import Channel
-from erimo.processing.calibration import epoch_numbers, is_clipped, to_nanostrain
-from erimo.times import NS_PER_S
-
-# No trigger's background and no step's baseline reaches further back than the longer of these.
-_MEMORY_S = 600
-_MEMORY_SAMPLES = 3400
-
-
-def _newly_calibrated(channel: Channel, times_ns: Times) -> Bools:
-    """The samples that would be compared with those of an earlier calibration. They pass as a gap."""
-    memory_ns = round(max(_MEMORY_S, _MEMORY_SAMPLES / channel.sample_rate_hz) * NS_PER_S)
-    return np.asarray(epoch_numbers(channel, times_ns) != epoch_numbers(channel, times_ns - memory_ns))
+from erimo.processing.calibration import is_clipped, to_nanostrain
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +31,6 @@ class Stretch:
             if channel.name in block.channels:
                 source = block.channels.index(channel.name)
                 counts, present = block.counts[source], block.present[source]
-                if channel.calibrations:
-                    present = present & ~_newly_calibrated(channel, stretch.times_ns)
                 nanostrain = to_nanostrain(channel, counts, times_ns=stretch.times_ns)
                 np.copyto(stretch.nanostrain[row], nanostrain, where=present)
                 stretch.clipped[row] = is_clipped(channel, counts) & present

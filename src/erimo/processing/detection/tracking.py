@@ -7,11 +7,12 @@ import numpy as np
 from erimo.blocks import Floats
 from erimo.config.channel import Channel
 from erimo.config.station import Station
-from erimo.events import Event, Step
+from erimo.events import REZERO, Event, Offset, Step
 from erimo.processing.detection.estimates import significant_digits
 from erimo.processing.detection.reading import Reading
 from erimo.processing.detection.record import SlidingRecord, Stretch
 from erimo.processing.detection.step import Span, measure_step, with_step_moment
+from erimo.processing.rezeroing import measure_offset
 from erimo.times import NS_PER_S, to_datetime
 
 BACKGROUND_NS = 600 * NS_PER_S
@@ -19,6 +20,8 @@ _STEP_AFTER_ONSET_NS = 210 * NS_PER_S
 _STEP_AFTER_S_NS = 150 * NS_PER_S
 _WATCH_INTERVAL_NS = 60 * NS_PER_S
 _ACTIVE_AMPLITUDE_RATIO = 2.5
+_LEAST_OFFSET_SIGMAS = 5.0
+_LEAST_REZERO_NANOSTRAIN = 20.0
 # The phases of a distant earthquake come many minutes apart, and its surface waves last for hours.
 _CALM_NS = {"distant": 1200 * NS_PER_S, "disturbance": 60 * NS_PER_S}
 _LONGEST_NS = {"distant": 6 * 3600 * NS_PER_S, "disturbance": 3600 * NS_PER_S}
@@ -34,12 +37,18 @@ class TrackedEvent:
         self._id = f"{station.id}.{to_datetime(trigger_ns):%Y%m%dT%H%M%S}"
         self._last: Event | None = None
         self._background: Floats | None = None
+        self._before: Stretch | None = None
         self._active_until_ns = reading.span.end_ns
         self.reading = reading
         self.due_ns: int | None = None
 
     def revise(
-        self, *, final: bool = False, step: Step | None = None, flags: frozenset[str] = frozenset()
+        self,
+        *,
+        final: bool = False,
+        step: Step | None = None,
+        offset: Offset | None = None,
+        flags: frozenset[str] = frozenset(),
     ) -> list[Event]:
         """The next revision, unless it would say nothing new."""
         reading, last = self.reading, self._last
@@ -58,6 +67,7 @@ class TrackedEvent:
             peak_nanostrain=significant_digits(reading.peak_nanostrain),
             s_wave=reading.s_wave,
             step=step,
+            offset=offset,
             flags=tuple(sorted(reading.flags | flags)),
         )
         if (
@@ -79,6 +89,7 @@ class TrackedEvent:
             before = record.between(reading.span.start_ns - 2 * _WATCH_INTERVAL_NS, reading.span.start_ns)
             quanta = np.array([abs(channel.nanostrain_per_count) for channel in self._channels])
             self._background = np.maximum(_wiggles(before).std(axis=1), quanta / 2)
+            self._before, self._active_until_ns = before, reading.span.end_ns
             self.due_ns = now_ns
 
     def absorb(self, reading: Reading) -> None:
@@ -94,7 +105,10 @@ class TrackedEvent:
             return False
         recent = record.between(max(now_ns - 2 * _WATCH_INTERVAL_NS, reading.span.end_ns), now_ns)
         wiggles = _wiggles(recent)
-        if (wiggles.std(axis=1) > _ACTIVE_AMPLITUDE_RATIO * self._background).any():
+        creeping = reading.kind == "disturbance" and bool(
+            (np.abs(_rise(recent)) > np.maximum(_LEAST_REZERO_NANOSTRAIN / 2, 10 * self._background)).any()
+        )
+        if creeping or (wiggles.std(axis=1) > _ACTIVE_AMPLITUDE_RATIO * self._background).any():
             self._active_until_ns = now_ns
             peak = max(reading.peak_nanostrain, float(np.abs(wiggles).max()))
             clipped = {"clipped"} if recent.clipped.any() else set()
@@ -109,7 +123,10 @@ class TrackedEvent:
         """The last revision. `spans` are those of all recent events."""
         reading = self.reading
         flags = {"truncated"} if truncated else set()
-        step = None
+        step = offset = None
+        if reading.kind == "disturbance":
+            offset, is_rezero = self._lasting_offset(record.between(self._active_until_ns, now_ns))
+            flags |= {REZERO} if is_rezero else set()
         if reading.kind == "local":
             others = [span for span in spans if span != reading.span and span.start_ns < now_ns]
             if any(span.start_ns > reading.span.start_ns for span in others):
@@ -126,11 +143,37 @@ class TrackedEvent:
             step = with_step_moment(step, reading.distance, self._station)
         if step is not None and step.lower_bound:
             flags.add("clipped")
-        return self.revise(final=True, step=step, flags=frozenset(flags))
+        return self.revise(final=True, step=step, offset=offset, flags=frozenset(flags))
+
+    def _lasting_offset(self, after: Stretch) -> tuple[Offset | None, bool]:
+        """What a sudden jump or a re-zeroing left. A re-zeroing moves a gauge far, towards mid-range."""
+        assert self._before is not None
+        times_ns = np.concatenate([self._before.times_ns, after.times_ns])
+        strain = np.concatenate([self._before.nanostrain, after.nanostrain], axis=1)
+        sizes, sigmas, is_rezero = {}, {}, False
+        for channel, values in zip(self._channels, strain, strict=True):
+            measured = measure_offset(times_ns, values, self.reading.span.start_ns, self._active_until_ns)
+            if measured is None or not channel.dc_coupled:
+                continue
+            size, sigma = measured
+            level = float(values[~np.isnan(values)][-1])
+            least = _LEAST_OFFSET_SIGMAS * max(sigma, abs(channel.nanostrain_per_count))
+            centred = abs(size) > _LEAST_REZERO_NANOSTRAIN and abs(level) < abs(level - size)
+            if abs(size) > least and (centred or "offset" in self.reading.flags):
+                sizes[channel.name], sigmas[channel.name] = round(size, 2), round(sigma, 2)
+                is_rezero |= centred
+        offset = Offset(end_time_ns=_to_ms(self._active_until_ns), nanostrain=sizes, sigma_nanostrain=sigmas)
+        return offset if sizes else None, is_rezero
 
 
 def _to_ms(time_ns: int) -> int:
     return round(time_ns, -6)
+
+
+def _rise(stretch: Stretch) -> Floats:
+    """Each channel's change from the first sample to the last; zero where either is missing."""
+    values = stretch.nanostrain
+    return np.asarray(np.nan_to_num(values[:, -1:].sum(axis=1) - values[:, :1].sum(axis=1)))
 
 
 def _wiggles(stretch: Stretch) -> Floats:
