@@ -1,5 +1,6 @@
 """What the server answers. Routes under /page/ belong to the page, and may change with it."""
 
+import time
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import PurePath
@@ -92,12 +93,13 @@ class Routes:
 
     async def _state(self, _: web.Request) -> web.Response:
         window, first_day = self._record.window, self._record.first_day
+        newest_ns = time.time_ns() if window.end_ns is None else window.end_ns
         channels = [
             {
                 "name": channel.name,
                 "azimuth_deg": channel.azimuth_deg,
                 "period_ms": float(1000 / channel.rate_hz),
-                "nanostrain_per_count": abs(channel.nanostrain_per_count),
+                "nanostrain_per_count": abs(channel.epoch_at(newest_ns).nanostrain_per_count),
                 "chains": channel.chains,
             }
             for channel in self._station.channels

@@ -38,6 +38,24 @@ def test_a_packet_written_by_hand_from_the_manual_is_read():
     assert signal.nanostrain.tolist() == [-24, -26, 110]
 
 
+@pytest.mark.parametrize("companded", [False, True])
+def test_each_sample_has_the_calibration_of_its_epoch(companded):
+    # The first starts with the block, the second exactly on sample 123, and the third between two samples.
+    epochs = [
+        {"start": "2024-06-03T16:00:00Z", "nanostrain_per_count": 2},
+        {"start": "2024-06-03T16:00:20Z", "nanostrain_per_count": 3, "zero_count": 500},
+        {"start": "2024-06-03T16:00:21Z", "nanostrain_per_count": -4},
+        {"start": "2025-01-01T00:00:00Z", "nanostrain_per_count": 5},
+    ]
+    station = make_station({"calibrations": epochs})
+    block = make_block(station, [[522] * 1200] * 3)
+    signals = [decode_packet(each).signals[0] for each in encode_packets(station, block, companded=companded)]
+    assert np.concatenate([each.times_ns for each in signals]).tolist() == block.times_ns().tolist()
+    assert (
+        np.concatenate([each.nanostrain for each in signals]).tolist() == [20] * 123 + [66] * 7 + [-88] * 1070
+    )
+
+
 @given(st.lists(st.integers(-(2**31), 2**31 - 1), min_size=1, max_size=40))
 def test_lossless_counts_come_back_exactly(counts):
     assert round_trip(WIDE, counts, companded=False).counts.tolist() == counts

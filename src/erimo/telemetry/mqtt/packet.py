@@ -4,6 +4,7 @@ import struct
 import zlib
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -45,15 +46,25 @@ class Packet:
 
 def encode_packets(station: Station, block: Block, *, companded: bool) -> list[bytes]:
     """Channels that station.toml no longer names have no calibration, and are left out."""
+    if {sensor.name for sensor in station.environment}.issuperset(block.channels):
+        return []
     return [
-        _encode(station, block.cut(start, start + MOST_SAMPLES), companded)
-        for start in range(0, len(block), MOST_SAMPLES)
+        _encode(station, part.cut(start, start + MOST_SAMPLES), companded)
+        for part in _cut_at_epochs(station, block)
+        for start in range(0, len(part), MOST_SAMPLES)
     ]
+
+
+def _cut_at_epochs(station: Station, block: Block) -> list[Block]:
+    """A packet has room for one calibration of each channel."""
+    starts_ns = {each.start_ns for channel in station.channels for each in channel.calibrations}
+    within_ns = sorted(start_ns for start_ns in starts_ns if block.start_ns < start_ns < block.end_ns)
+    return [block.between(*span) for span in pairwise([block.start_ns, *within_ns, block.end_ns])]
 
 
 def _encode(station: Station, block: Block, companded: bool) -> bytes:
     channels = [
-        _encode_channel(station.channel(name), counts[present], present, companded)
+        _encode_channel(station.channel(name), block.start_ns, counts[present], present, companded)
         for name, counts, present in zip(block.channels, block.counts, block.present, strict=True)
         if name in station.channel_names and present.any()
     ]
@@ -64,10 +75,11 @@ def _encode(station: Station, block: Block, companded: bool) -> bytes:
     return body + _CRC.pack(zlib.crc32(body))
 
 
-def _encode_channel(channel: Channel, counts: Counts, present: Bools, companded: bool) -> bytes:
+def _encode_channel(channel: Channel, time_ns: int, counts: Counts, present: Bools, companded: bool) -> bytes:
     form, baseline, values = (companded and _as_codes(channel, counts)) or _as_offsets(counts)
     mask = b"" if present.all() else np.packbits(present).tobytes()
-    calibration = channel.nanostrain_per_count, *channel.count_range, channel.zero_count
+    epoch = channel.epoch_at(time_ns)
+    calibration = epoch.nanostrain_per_count, *channel.count_range, epoch.zero_count
     head = _CHANNEL.pack(*calibration, baseline, form | (_FORM_HAS_GAPS if mask else 0))
     return _text(channel.name) + head + mask + values
 
