@@ -14,6 +14,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 
+from tests.support.page import get_json
 from tests.support.servers import UNPACKED, free_port, http, running
 from tests.support.waiting import wait_until
 from tests.support.webhook import run_webhook
@@ -155,6 +156,7 @@ async def test_the_stack_s_scripts_and_settings_run_and_an_alarm_reaches_both_de
                 wait_until(lambda: webhook.taken, "the webhook")
                 wait_until(lambda: influxd.query("SELECT * FROM strain WHERE station = 'SIM'"), "samples")
                 wait_until(lambda: answers(f"http://127.0.0.1:{web_port}/healthz"), "the health check")
+                assert "simulated" in get_json(f"http://127.0.0.1:{web_port}/page/state")[1]["notice"]
     assert (alert["kind"], alert["state"]) == ("low_disk", "raised")
     assert webhook.taken[0] == alert
     assert "s3cret" not in (folder / "log").read_text()
