@@ -117,7 +117,8 @@ def live_strain():
         binned('min("$chain") AS "min", max("$chain") AS "max"', "strain", CHANNEL),
         NANOSTRAIN,
         limits={"color": {"mode": "fixed", "fixedColor": "blue"}},
-        description="The least and greatest strain in each interval. Extension is positive.",
+        description="The least and greatest strain in each interval. Extension is positive. "
+        "A hub stores no filtered values: there, set Filter to nanostrain.",
         interval="200ms",
         **EACH_CHANNEL,
     )

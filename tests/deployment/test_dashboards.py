@@ -1,4 +1,4 @@
-"""Every query of the committed dashboards, against a real influxd that the real daemon has filled."""
+"""Every query of the committed dashboards, against a real influxd that the daemon and a hub have filled."""
 
 import itertools
 import json
@@ -6,6 +6,8 @@ import re
 import runpy
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ import numpy as np
 from erimo.acquisition.ascii import encode_ascii
 from erimo.times import NS_PER_DAY, NS_PER_S
 from tests.support.command import erimo
+from tests.support.hubs import erimo_hub
+from tests.support.hurried import HURRIED_ERIMO
 from tests.support.live import Cable, erimo_run
 from tests.support.stations import station_toml
 from tests.support.waiting import wait_until
@@ -60,37 +64,49 @@ def test_the_committed_dashboards_are_what_the_script_writes():
     assert runpy.run_path(str(CONFIG / "grafana/make_dashboards.py"))["files"]() == COMMITTED
 
 
-def test_every_query_gets_rows(tmp_path, influxd):
+def test_every_query_gets_rows_from_a_station_and_from_a_hub(tmp_path, influxd, mosquitto):
+    hub_influxd = replace(influxd, database=f"{influxd.database}_hub")
+    (tmp_path / "hub.toml").write_text(mosquitto.toml + hub_influxd.toml)
     erimo("simulate", CONFIG / "scenarios/earthquake.toml", "--output", tmp_path / "quake.txt")
 
     def record(code, rate_hz, data, wanted):
+        mqtt_keys = 'encoding = "companded"\nresend_after_s = 3'
         (folder := tmp_path / code).mkdir()
-        text = station_toml(f'[source]\nport = "{folder}/tty"\n{influxd.toml}')
+        text = station_toml(f'[source]\nport = "{folder}/tty"\n{influxd.toml}{mosquitto.toml}{mqtt_keys}')
         (folder / "station.toml").write_text(text.replace("ERM", code).replace("6.15", rate_hz))
-        with Cable(folder / "tty") as cable, erimo_run(folder / "station.toml", folder / "data") as daemon:
+        with (
+            Cable(folder / "tty") as cable,
+            erimo_run(folder / "station.toml", folder / "data", program=HURRIED_ERIMO) as daemon,
+        ):
             cable.send(data)
-            for query in wanted:
-                wait_until(lambda query=query: len(influxd.query(query)) > 0, query)
+            for database, query in itertools.product((influxd, hub_influxd), wanted):
+                wait_until(partial(database.query, query), query)
             daemon.stop()
 
     # The simulator's station has a fourth channel, which this one has not.
     quake = b"".join(
         b",".join(line.split(b",")[:3]) + b"\n" for line in (tmp_path / "quake.txt").read_bytes().split()
     )
-    with ThreadPoolExecutor() as pool:
+    with erimo_hub(tmp_path / "hub.toml", program=HURRIED_ERIMO), ThreadPoolExecutor() as pool:
         slow = pool.submit(
             record, "SLOW", "0.1", encode_ascii(np.full((3, 4000), 600)), ["SELECT * FROM strain_hour"]
         )
         two_reports = "SELECT * FROM health WHERE station = 'ERM' LIMIT 1 OFFSET 1"
-        record("ERM", "6.15", quake, ["SELECT * FROM events WHERE final = true", two_reports])
+        minutes = "SELECT * FROM strain_minute WHERE station = 'ERM'"
+        record("ERM", "6.15", quake, ["SELECT * FROM events WHERE final = true", two_reports, minutes])
         slow.result()
 
+    assert_every_query_is_answered(influxd, absent_fields=())
+    assert_every_query_is_answered(hub_influxd, absent_fields=("lowpass_", "bandpass_"))
+
+
+def assert_every_query_is_answered(influxd, absent_fields):
     kinds = set()
     for board in map(json.loads, COMMITTED.values()):
         for query in queries(board):
             kinds.add(query.split()[0])
             for sent in as_grafana_sends(query, board, "SLOW" if "strain_hour" in query else "ERM"):
-                assert is_answered(influxd.query(sent)), sent
+                assert is_answered(influxd.query(sent)) != any(each in sent for each in absent_fields), sent
             if 'WITH KEY = "network"' not in query and 'WITH KEY = "station"' not in query:
                 assert not influxd.query(next(as_grafana_sends(query, board, "OTHER"))), query
     assert kinds == {"SELECT", "SHOW"}

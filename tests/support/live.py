@@ -56,11 +56,11 @@ class Daemon:
 
 
 @contextlib.contextmanager
-def erimo_run(station_file, data_dir, *, until="reading", **options):
+def erimo_run(station_file, data_dir, *, until="reading", program=ERIMO, **options):
     log_file = station_file.with_name("daemon.log")
     with log_file.open("w") as log:
         process = subprocess.Popen(
-            [*ERIMO, "run", station_file, "--data-dir", data_dir], stderr=log, **options
+            [*program, "run", station_file, "--data-dir", data_dir], stderr=log, **options
         )
     try:
         daemon = Daemon(process, log_file)

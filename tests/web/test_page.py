@@ -13,6 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from erimo.storage.folder import DataFolder
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
 from tests.support.command import ERIMO, erimo
+from tests.support.hurried import HURRIED_ERIMO
 from tests.support.live import Cable, erimo_run
 from tests.support.page import chromium_page, get_json, page_url
 from tests.support.servers import free_port, http
@@ -65,7 +66,9 @@ def stored(tmp_path_factory):
                 step={**step, "reason": MARKUP},
             )
         )
-    command = [*ERIMO, "serve", write_station(folder, ""), "--data-dir", folder / "data", "--port", "0"]
+    epoch = "[[channels.calibrations]]\nstart = {}-01-01\nnanostrain_per_count = {}\n"
+    station_file = write_station(folder, epoch.format(2024, -2) + epoch.format(2025, 3))
+    command = [*ERIMO, "serve", station_file, "--data-dir", folder / "data", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield re.search(r"http\S+", process.stdout.readline())[0]
@@ -128,6 +131,12 @@ def test_events_can_be_chosen_and_bad_requests_are_explained(stored):
         http(f"{stored}api/events", data=b"{}")
 
 
+def test_the_size_of_a_count_is_that_of_the_newest_sample(stored):
+    wait_until(lambda: get_json(f"{stored}page/state")[1]["end_ms"], "the record")
+    channels = get_json(f"{stored}page/state")[1]["channels"]
+    assert [channel["nanostrain_per_count"] for channel in channels] == [1.36, 1.36, 2]
+
+
 def test_a_taken_port_is_explained(tmp_path):
     DataFolder.open(tmp_path / "data", make_station()).close()
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -154,9 +163,13 @@ def sending(cable):
 
 def test_a_live_station_tells_its_health_and_the_page_outlasts_a_restart(tmp_path):
     sections = f"[source]\ntype = 'serial'\nport = '{tmp_path}/tty'\n[detection]\nenabled = false\n"
+    # Nothing listens there, so the alarm about the disk cannot be delivered.
+    sections += (
+        f"[alerts]\nwebhook_url = 'http://127.0.0.1:{free_port()}'\nmin_disk_free_mb = 1e12\nhold_s = 0\n"
+    )
     station = write_station(tmp_path, f"{sections}[web]\nport = {free_port()}\nnotice = '{MARKUP}'")
     with Cable(tmp_path / "tty") as cable, chromium_page() as page:
-        with erimo_run(station, tmp_path / "data") as daemon:
+        with erimo_run(station, tmp_path / "data", program=HURRIED_ERIMO) as daemon:
             url = page_url(daemon)
             assert get_json(f"{url}healthz")[0] == 503
             page.goto(url)
@@ -166,6 +179,7 @@ def test_a_live_station_tells_its_health_and_the_page_outlasts_a_restart(tmp_pat
                 wait_until(lambda: get_json(f"{url}healthz")[0] == 200, "health")
                 expect(page.locator("#status")).to_have_text("Recording")
                 expect(page.locator("#health")).to_contain_text("EF near its limit")
+                expect(page.locator("#health")).to_contain_text("not yet delivered")
             metrics = {
                 (sample.name, sample.labels.get("channel") or sample.labels.get("part")): sample.value
                 for family in text_string_to_metric_families(http(f"{url}metrics").decode())

@@ -20,6 +20,7 @@ from erimo.telemetry.mqtt.packet import decode_packet, encode_packets
 from tests.support.broker import Mosquitto, run_mosquitto
 from tests.support.command import erimo, erimo_json
 from tests.support.hubs import erimo_hub
+from tests.support.hurried import HURRIED_ERIMO
 from tests.support.live import Cable, erimo_run
 from tests.support.servers import free_port, run_influxd
 from tests.support.stations import START_NS, make_block, make_station, station_toml
@@ -31,7 +32,9 @@ ENCODINGS = {"EXACT": "lossless", "SMALL": "companded"}
 
 
 def start_two_hubs(stack, hub_file):
-    hubs = [stack.enter_context(erimo_hub(hub_file, name)) for name in ("first", "second")]
+    hubs = [
+        stack.enter_context(erimo_hub(hub_file, name, program=HURRIED_ERIMO)) for name in ("first", "second")
+    ]
     for hub in hubs:
         hub.wait_for_log("subscribed")
     return hubs
@@ -40,10 +43,12 @@ def start_two_hubs(stack, hub_file):
 def start_station(stack, folder, broker):
     folder.mkdir()
     cable = stack.enter_context(Cable(folder / "tty"))
-    mqtt = f'{broker.toml}encoding = "{ENCODINGS[folder.name]}"\nresend_after_s = 4\n'
+    mqtt = f'{broker.toml}encoding = "{ENCODINGS[folder.name]}"\nresend_after_s = 3\n'
     text = station_toml(f'[source]\nport = "{cable.link}"\n{mqtt}').replace("ERM", folder.name)
     (folder / "station.toml").write_text(text)
-    return cable, stack.enter_context(erimo_run(folder / "station.toml", folder / "data"))
+    return cable, stack.enter_context(
+        erimo_run(folder / "station.toml", folder / "data", program=HURRIED_ERIMO)
+    )
 
 
 def test_every_sample_arrives_once_although_the_broker_and_a_hub_are_killed(tmp_path, influxd):
@@ -191,7 +196,7 @@ def test_a_hub_that_cannot_write_gives_no_receipt_and_comes_back(tmp_path, mosqu
     with ExitStack() as stack, mosquitto.subscribed("erimo/+/+/receipts") as receipts:
         with run_influxd(tmp_path / "influxd", port=port) as influxd:
             hub_file.write_text(mosquitto.toml + influxd.toml)
-            hub = stack.enter_context(erimo_hub(hub_file))
+            hub = stack.enter_context(erimo_hub(hub_file, program=HURRIED_ERIMO))
             hub.wait_for_log("subscribed")
         mosquitto.publish(("erimo/XX/ERM/data", lost))
         hub.wait_for_log("InfluxDB at")

@@ -33,6 +33,7 @@ function parts(health) {
   const behind = names.filter((name) => health[`${name}_lag_s`] > FAR_BEHIND_S);
   if (failing.length) return ["Failing", list(failing), "bad"];
   if (behind.length) return [`${duration(Math.max(...behind.map((name) => health[`${name}_lag_s`])))} behind`, list(behind), "warn"];
+  if (health.alerts_waiting) return [count(health.alerts_waiting, "alert"), "not yet delivered", "warn"];
   return ["All working", list(names.filter((name) => name !== "web" && name !== "journal"))];
 }
 
