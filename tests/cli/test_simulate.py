@@ -109,6 +109,8 @@ def test_a_serial_port_gets_the_frames(scenario):
         ("--format csv", "--format csv is for files"),
         ("-o scenario.toml", "give --format"),
         ("-o endless.csv", "has no end"),
+        ("--truth truth.csv", "has no end"),
+        ("--truth scenario.toml", "reads or writes that file already"),
         ("--port absent", "--port absent: No such file"),
         ("--link scenario.toml", "--link scenario.toml: File exists"),
     ],
@@ -117,3 +119,33 @@ def test_bad_options_are_refused_and_harm_no_file(scenario, arguments, message):
     scenario.write_text("seed = 1")
     assert message in erimo("simulate", scenario, *arguments.split(), status=2, cwd=scenario.parent).stderr
     assert [path.read_text() for path in scenario.parent.iterdir()] == ["seed = 1"]
+
+
+def test_a_real_recording_is_played_with_its_gaps_and_the_faults_asked_for(shared, scenario, tmp_path):
+    folder = shared / "recordings/b073-local-quake"
+    scenario.write_text(
+        f'station = "{folder}/station.toml"\nrecording = "{folder}/data.mseed"\n'
+        'faults = [{kind = "silence", time_s = 100, duration_s = 10}]'
+    )
+    erimo("simulate", scenario, "-o", tmp_path / "a.mseed")
+    played, recorded = (
+        obspy.read(path).merge().sort() for path in (tmp_path / "a.mseed", folder / "data.mseed")
+    )
+    assert np.ma.is_masked(recorded[0].data)
+    for ours, theirs in zip(played, recorded, strict=True):
+        expected = np.ma.array(theirs.data)
+        expected[2000:2200] = np.ma.masked
+        assert ours.stats.starttime == theirs.stats.starttime
+        assert ours.data.tolist() == expected.tolist()
+
+
+def test_a_slow_clock_sends_late(scenario, tmp_path):
+    scenario.write_text("duration_s = 100\n[clock]\nerror_ppm = -100000")
+    with (
+        simulating(scenario, "--speed", 20) as process,
+        serial.Serial(process.stdout.readline().strip(), timeout=60) as port,
+    ):
+        opened_s = time.monotonic()
+        assert all(port.readline() for _ in range(615))
+        # A true clock would be done after 5.5 s, with the half second before sending starts.
+        assert time.monotonic() - opened_s > 5.75

@@ -9,11 +9,14 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from erimo.config.scenario import Scenario
+from erimo.physics.geodesy import Place, destination, route
+from erimo.physics.half_space import half_space_nanostrain
 from erimo.physics.tensor import DoubleCouple, station_offset_km
-from erimo.physics.whole_space import Medium, whole_space_nanostrain
+from erimo.physics.whole_space import Medium, parabolic_ramp, whole_space_nanostrain
 from erimo.simulators.stream import simulate
 from tests.support.stations import make_station
 
+ERIMO = Place(42.015, 143.157)
 FINE = {"bits": 32, "zero_count": 0, "nanostrain_per_count": 1e-4}
 STILL = {
     "tides": {"scale": 0},
@@ -41,15 +44,23 @@ def nanostrain(channel=None, **scenario):
     return 1e-4 * counts(make_station({**FINE, **(channel or {})}), **{**STILL, **scenario})
 
 
-def doubled_whole_space(times_s):
-    return 2 * whole_space_nanostrain(
-        DoubleCouple(**FAULT),
-        Medium(vp_km_s=7, vs_km_s=4.04, density_kg_m3=3000),
-        offset_km=station_offset_km(epicentral_km=40, azimuth_deg=160, depth_km=30),
-        duration_s=2.5,
-        times_s=times_s - 20,
-        azimuths_deg=(135, 45, 90),
+WAY = route(epicentre=destination(ERIMO, azimuth_deg=340, distance_km=40), station=ERIMO)
+GEOMETRY = {
+    "offset_km": station_offset_km(epicentral_km=40, azimuth_deg=WAY.azimuth_deg, depth_km=30),
+    "azimuths_deg": WAY.gauges_at_source_deg((135, 45, 90)),
+}
+STEP = half_space_nanostrain(
+    DoubleCouple(**FAULT), **GEOMETRY, rigidity_pa=3000 * 4040**2, poisson_ratio=0.25028
+)
+
+
+def ground(times_s):
+    medium = Medium(vp_km_s=7, vs_km_s=4.04, density_kg_m3=3000)
+    waves = 2 * whole_space_nanostrain(
+        DoubleCouple(**FAULT), medium, **GEOMETRY, duration_s=2.5, times_s=times_s - 20
     )
+    built = parabolic_ramp(times_s - 20 - 50 / 7, 50 / 4.04 - 50 / 7 + 2.5)
+    return waves + np.outer(STEP - waves[:, -1], built)
 
 
 @pytest.mark.parametrize(
@@ -60,12 +71,14 @@ def doubled_whole_space(times_s):
         ({"front_end_lowpass_hz": 3, "dc_coupled": False}, 3),
     ],
 )
-def test_an_earthquake_is_the_doubled_whole_space_through_the_front_end(channel, corner_hz):
+def test_an_earthquake_is_the_doubled_whole_space_and_the_half_space_step_through_the_front_end(
+    channel, corner_hz
+):
     dense_hz = 6.15 * 400
     sections = signal.butter(2, corner_hz, fs=dense_hz, output="sos")
     if "dc_coupled" in channel:
         sections = np.vstack([sections, signal.butter(1, 0.01, "highpass", fs=dense_hz, output="sos")])
-    expected = signal.sosfilt(sections, doubled_whole_space(np.arange(615 * 400) / dense_hz))[:, ::400]
+    expected = signal.sosfilt(sections, ground(np.arange(615 * 400) / dense_hz))[:, ::400]
     result = nanostrain(channel, duration_s=100, earthquakes=[QUAKE])
     assert np.abs(result - expected).max() < 0.005 * np.abs(expected).max()
     assert result[:, -1] == pytest.approx(expected[:, -1], abs=0.01)
@@ -77,9 +90,8 @@ def test_steps_add_up_and_last_unless_dc_is_blocked(rate_hz, dc_coupled):
     quakes = [QUAKE, {**QUAKE, "time_s": 25, "coda": 0.3, "coda_decay_s": 2}]
     channel = {"sample_rate_hz": rate_hz, "dc_coupled": dc_coupled}
     result = nanostrain(channel, duration_s=max(400, 30 / rate_hz), earthquakes=quakes)
-    step = doubled_whole_space(np.array([99.0]))[:, 0]
-    assert np.abs(step).max() > 5
-    assert result[:, -1] == pytest.approx(2 * step * dc_coupled, abs=0.001)
+    assert np.abs(STEP).max() > 5
+    assert result[:, -1] == pytest.approx(2 * STEP * dc_coupled, abs=0.001)
 
 
 def test_a_coda_follows_the_waves_and_dies_away():
@@ -96,7 +108,16 @@ def test_tides_are_close_to_eterna(shared):
     result = nanostrain(
         {"sample_rate_hz": 1 / 60}, start=rows[0]["time"], duration_s=3600 * len(rows), tides={"scale": 1}
     )
-    assert ((result[:, ::60] - expected).std(axis=1) < 0.25 * expected.std(axis=1)).all()
+    assert ((result[:, ::60] - expected).std(axis=1) < 0.3).all()
+
+
+@pytest.mark.parametrize(("dc_coupled", "halfway", "after"), [(True, 30, 60), (False, 1.5, 0)])
+def test_a_slow_change_builds_smoothly_and_stays_unless_dc_is_blocked(dc_coupled, halfway, after):
+    change = {"time_s": 100, "duration_s": 1000, "nanostrain": {"AB": 60, "EF": -60}}
+    result = nanostrain({"dc_coupled": dc_coupled}, duration_s=1400, slow_changes=[change])
+    expected = np.outer([1, 0, -1], [0, halfway, after])
+    assert result[:, [600, 3690, -1]] == pytest.approx(expected, abs=0.02)
+    assert np.abs(np.diff(result)).max() < 0.02
 
 
 def test_drift_microseism_and_noise_have_the_sizes_asked_for():

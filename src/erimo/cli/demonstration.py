@@ -61,7 +61,7 @@ class Commentary:
 
     def _truth(self, event: Event) -> SimulatedEarthquake | None:
         time_s = (event.time_ns - self.start_ns) / NS_PER_S
-        for quake in earthquakes(self._scenario, self._station.earth):
+        for quake in earthquakes(self._scenario, self._station):
             if time_s <= quake.s_time_s + _CLOCK_DOUBT_S:
                 return quake if time_s >= quake.p_time_s - _CLOCK_DOUBT_S else None
         return None
@@ -73,7 +73,7 @@ class Commentary:
             else ""
         )
         if event.distance_km is not None:
-            distance = f"{truth.settings.distance_km:.0f} km" if truth else ""
+            distance = f"{truth.distance_km:.0f} km" if truth else ""
             yield "Distance", f"{event.distance_km:.0f} km, from S-P", distance
         if wave := event.s_wave:
             cycle = f"{wave.amplitude_nanostrain:.0f} nanostrain, period {wave.period_s:.1f} s"
@@ -116,7 +116,7 @@ def _prepare(folder: Path) -> tuple[Scenario, Station]:
 
 
 def _introduce(scenario: Scenario, station: Station, port: Path, speed: float, web: Web) -> None:
-    first_s = next(earthquakes(scenario, station.earth)).p_time_s / speed
+    first_s = next(earthquakes(scenario, station)).p_time_s / speed
     _say("Erimo demo. The data are simulated: no instrument is attached.")
     _say(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
     _say("Simulated strain steps are smaller than Erimo's real ones, so they give low estimates.")

@@ -1,6 +1,7 @@
 """A scenario file: what the simulated ground and instrument do."""
 
 import math
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Self
@@ -8,12 +9,13 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from erimo.config.base import FilePath, Section, load_toml
+from erimo.config.faults import LONGEST_S, Fault, OnGauges
 from erimo.config.station import Station, load_station
 from erimo.errors import ConfigError, InputError
 from erimo.times import parse_time
 
 ERIMO_STATION = Path(__file__).with_name("erimo.toml")
-LONGEST_S = 100 * 365 * 86_400
+NEAREST_KM, FARTHEST_KM = 0.1, 5000
 
 
 def _start_ns(value: object) -> int:
@@ -51,9 +53,11 @@ class Coda(Section):
 
 class Earthquake(Coda):
     time_s: float = Field(ge=0, le=LONGEST_S)
-    epicentral_km: float = Field(ge=0, le=5000)
+    epicentral_km: float | None = Field(default=None, ge=0, le=FARTHEST_KM)
+    back_azimuth_deg: float | None = Field(default=None, ge=-360, le=360)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=360)
     depth_km: float = Field(ge=0, le=800)
-    back_azimuth_deg: float = Field(ge=-360, le=360)
     strike_deg: float = Field(ge=-360, le=360)
     dip_deg: float = Field(ge=0, le=90)
     rake_deg: float = Field(ge=-360, le=360)
@@ -65,13 +69,14 @@ class Earthquake(Coda):
     def _consistent(self) -> Self:
         if (self.mw is None) == (self.moment_newton_m is None):
             raise ValueError("give one of mw and moment_newton_m")
-        if self.distance_km < 0.1:
-            raise ValueError("epicentral_km and depth_km put the source within 0.1 km of the station")
+        by_distance, by_place = (self.epicentral_km, self.back_azimuth_deg), (self.latitude, self.longitude)
+        if sorted((by_distance.count(None), by_place.count(None))) != [0, 2]:
+            raise ValueError("give either epicentral_km and back_azimuth_deg, or latitude and longitude")
+        if self.epicentral_km is not None and math.hypot(self.epicentral_km, self.depth_km) < NEAREST_KM:
+            raise ValueError(
+                f"epicentral_km and depth_km put the source within {NEAREST_KM} km of the station"
+            )
         return self
-
-    @property
-    def distance_km(self) -> float:
-        return math.hypot(self.epicentral_km, self.depth_km)
 
 
 _Mw = Annotated[float, Field(ge=-3, le=10)]
@@ -95,6 +100,22 @@ class RandomEarthquakes(Coda):
         return self
 
 
+class SlowChange(Section):
+    """Strain that builds up with no shaking, and stays."""
+
+    time_s: float = Field(ge=0, le=LONGEST_S)
+    duration_s: float = Field(ge=60, le=LONGEST_S)
+    nanostrain: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(min_length=1)
+
+
+class Clock(Section):
+    error_ppm: float = Field(default=0.0, ge=-100_000, le=100_000)
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 class Scenario(Section):
     """Everything in a scenario file."""
 
@@ -108,6 +129,26 @@ class Scenario(Section):
     noise: Noise = Noise()
     earthquakes: tuple[Earthquake, ...] = ()
     random_earthquakes: RandomEarthquakes | None = None
+    slow_changes: tuple[SlowChange, ...] = ()
+    recording: Annotated[tuple[FilePath, ...], BeforeValidator(_as_list)] = ()
+    clock: Clock = Clock()
+    faults: tuple[Fault, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_background(self) -> Self:
+        for key in ("start_ns", "tides", "drift", "microseism", "noise"):
+            if self.recording and key in self.model_fields_set:
+                raise ValueError(f"{key.removesuffix('_ns')}: a recording brings its own; remove one of them")
+        return self
+
+    def named_channels(self) -> Iterator[tuple[str, str]]:
+        """Each channel that the scenario names, after the place that names it."""
+        yield from (("drift channels", name) for name in self.drift.channels)
+        for number, change in enumerate(self.slow_changes, 1):
+            yield from ((f"slow_changes #{number}", name) for name in change.nanostrain)
+        for number, fault in enumerate(self.faults, 1):
+            if isinstance(fault, OnGauges):
+                yield from ((f"faults #{number}", name) for name in fault.channels or ())
 
 
 def load_scenario(path: Path) -> tuple[Scenario, Station]:
@@ -117,8 +158,8 @@ def load_scenario(path: Path) -> tuple[Scenario, Station]:
         station = load_station(scenario.station or ERIMO_STATION)
     except ConfigError as error:
         raise ConfigError(f"{path}: station: {error}") from None
-    for name in scenario.drift.channels:
+    for place, name in scenario.named_channels():
         if name not in station.channel_names:
             known = ", ".join(station.channel_names)
-            raise ConfigError(f"{path}: drift channels: the station has no channel {name!r}, only {known}")
+            raise ConfigError(f"{path}: {place}: the station has no channel {name!r}, only {known}")
     return scenario, station

@@ -10,11 +10,14 @@ import numpy as np
 
 from erimo.blocks import Floats
 from erimo.config.channel import Channel
-from erimo.config.scenario import Earthquake, RandomEarthquakes, Scenario
-from erimo.config.station import Earth
+from erimo.config.scenario import FARTHEST_KM, NEAREST_KM, Earthquake, RandomEarthquakes, Scenario
+from erimo.config.station import Earth, Station
+from erimo.errors import ConfigError
+from erimo.physics.geodesy import Place, Route, destination, route
+from erimo.physics.half_space import half_space_nanostrain, poisson_ratio, rigidity_pa
 from erimo.physics.moment import moment_from_magnitude_newton_m
 from erimo.physics.tensor import DoubleCouple, station_offset_km
-from erimo.physics.whole_space import FREE_SURFACE_FACTOR, Medium, whole_space_nanostrain
+from erimo.physics.whole_space import FREE_SURFACE_FACTOR, Medium, parabolic_ramp, whole_space_nanostrain
 from erimo.simulators.instrument import settling_s, through_front_end
 from erimo.simulators.waves import random_waves
 
@@ -32,6 +35,12 @@ class SimulatedEarthquake:
     settings: Earthquake
     earth: Earth
     seed: tuple[int, ...]
+    epicentre: Place
+    route: Route
+
+    @property
+    def distance_km(self) -> float:
+        return math.hypot(self.route.distance_km, self.settings.depth_km)
 
     @property
     def moment_newton_m(self) -> float:
@@ -45,11 +54,11 @@ class SimulatedEarthquake:
 
     @property
     def p_time_s(self) -> float:
-        return self.settings.time_s + self.settings.distance_km / self.earth.vp_km_s
+        return self.settings.time_s + self.distance_km / self.earth.vp_km_s
 
     @property
     def s_time_s(self) -> float:
-        return self.settings.time_s + self.settings.distance_km / self.earth.vs_km_s
+        return self.settings.time_s + self.distance_km / self.earth.vs_km_s
 
     @property
     def end_s(self) -> float:
@@ -58,35 +67,60 @@ class SimulatedEarthquake:
         return self.s_time_s + self.duration_s + coda_s
 
     def step_nanostrain(self, azimuths_deg: Sequence[float]) -> Floats:
-        return self._body_waves(np.array([self.end_s + 1]), azimuths_deg)[:, 0]
+        return half_space_nanostrain(
+            self._source,
+            offset_km=self._offset_km,
+            azimuths_deg=self.route.gauges_at_source_deg(azimuths_deg),
+            rigidity_pa=rigidity_pa(self._medium),
+            poisson_ratio=poisson_ratio(self._medium),
+        )
 
     def nanostrain(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float) -> Floats:
         """The ground's strain, as means over the `step_s` around each time."""
-        strain = self._body_waves(times_s, azimuths_deg, step_s)
+        strain = self.direct_nanostrain(times_s, azimuths_deg, step_s)
         if self.settings.coda:
             strain += self._coda(times_s, azimuths_deg, step_s)
         return strain
 
-    def _body_waves(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float = 0) -> Floats:
+    def direct_nanostrain(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float) -> Floats:
+        """The whole space's waves, which pass into the half space's step between P and the end of S."""
+        at_rest = self._body_waves(np.array([self.end_s + 1]), azimuths_deg)[:, 0]
+        building_s = self.s_time_s + self.duration_s - self.p_time_s
+        built = parabolic_ramp(np.minimum(times_s - self.p_time_s, building_s), building_s)
+        shortfall = self.step_nanostrain(azimuths_deg) - at_rest
+        return self._body_waves(times_s, azimuths_deg, step_s) + np.outer(shortfall, built)
+
+    @property
+    def _source(self) -> DoubleCouple:
         quake = self.settings
+        return DoubleCouple(
+            strike_deg=quake.strike_deg,
+            dip_deg=quake.dip_deg,
+            rake_deg=quake.rake_deg,
+            moment_newton_m=self.moment_newton_m,
+        )
+
+    @property
+    def _medium(self) -> Medium:
+        earth = self.earth
+        return Medium(vp_km_s=earth.vp_km_s, vs_km_s=earth.vs_km_s, density_kg_m3=earth.density_kg_m3)
+
+    @property
+    def _offset_km(self) -> Floats:
+        return station_offset_km(
+            epicentral_km=self.route.distance_km,
+            azimuth_deg=self.route.azimuth_deg,
+            depth_km=self.settings.depth_km,
+        )
+
+    def _body_waves(self, times_s: Floats, azimuths_deg: Sequence[float], step_s: float = 0) -> Floats:
         return FREE_SURFACE_FACTOR * whole_space_nanostrain(
-            DoubleCouple(
-                strike_deg=quake.strike_deg,
-                dip_deg=quake.dip_deg,
-                rake_deg=quake.rake_deg,
-                moment_newton_m=self.moment_newton_m,
-            ),
-            Medium(
-                vp_km_s=self.earth.vp_km_s, vs_km_s=self.earth.vs_km_s, density_kg_m3=self.earth.density_kg_m3
-            ),
-            offset_km=station_offset_km(
-                epicentral_km=quake.epicentral_km,
-                azimuth_deg=quake.back_azimuth_deg + 180,
-                depth_km=quake.depth_km,
-            ),
+            self._source,
+            self._medium,
+            offset_km=self._offset_km,
             duration_s=self.duration_s,
-            times_s=times_s - quake.time_s,
-            azimuths_deg=azimuths_deg,
+            times_s=times_s - self.settings.time_s,
+            azimuths_deg=self.route.gauges_at_source_deg(azimuths_deg),
             averaged_over_s=step_s,
         )
 
@@ -113,17 +147,38 @@ class SimulatedEarthquake:
         return self.settings.coda * envelope * coda
 
 
-def earthquakes(scenario: Scenario, earth: Earth) -> Iterator[SimulatedEarthquake]:
+def _placed(settings: Earthquake, station: Station, seed: tuple[int, ...]) -> SimulatedEarthquake:
+    site = Place(station.station.latitude, station.station.longitude)
+    if settings.latitude is not None and settings.longitude is not None:
+        epicentre = Place(settings.latitude, settings.longitude)
+    else:
+        epicentre = destination(
+            site, azimuth_deg=settings.back_azimuth_deg or 0, distance_km=settings.epicentral_km or 0
+        )
+    quake = SimulatedEarthquake(
+        settings, station.earth, seed, epicentre, route(epicentre=epicentre, station=site)
+    )
+    if settings.latitude is not None and not NEAREST_KM <= quake.distance_km <= FARTHEST_KM:
+        raise ConfigError(
+            f"earthquakes: latitude {epicentre.latitude:g} and longitude {epicentre.longitude:g} are "
+            f"{quake.distance_km:.1f} km from the station; {NEAREST_KM} to {FARTHEST_KM} km can be simulated"
+        )
+    return quake
+
+
+def earthquakes(scenario: Scenario, station: Station) -> Iterator[SimulatedEarthquake]:
     """The scenario's earthquakes in order of origin time. There may be no end to them."""
     listed = [
-        SimulatedEarthquake(settings, earth, (scenario.seed, _LISTED, number))
+        _placed(settings, station, (scenario.seed, _LISTED, number))
         for number, settings in enumerate(sorted(scenario.earthquakes, key=lambda each: each.time_s))
     ]
-    series = _series(scenario.random_earthquakes, earth, scenario.seed) if scenario.random_earthquakes else ()
+    series = (
+        _series(scenario.random_earthquakes, station, scenario.seed) if scenario.random_earthquakes else ()
+    )
     return iter(heapq.merge(listed, series, key=lambda quake: quake.settings.time_s))
 
 
-def _series(series: RandomEarthquakes, earth: Earth, seed: int) -> Iterator[SimulatedEarthquake]:
+def _series(series: RandomEarthquakes, station: Station, seed: int) -> Iterator[SimulatedEarthquake]:
     random = np.random.default_rng((seed, _SERIES))
     for number in itertools.count():
         # Its ranges were checked, and its time may lie past the last that a file can name.
@@ -139,7 +194,7 @@ def _series(series: RandomEarthquakes, earth: Earth, seed: int) -> Iterator[Simu
             coda=series.coda,
             coda_decay_s=series.coda_decay_s,
         )
-        yield SimulatedEarthquake(settings, earth, (seed, _SERIES, number + 1))
+        yield _placed(settings, station, (seed, _SERIES, number + 1))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -4,18 +4,24 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from erimo.blocks import Block
+from erimo.config.scenario import Scenario
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.export import Export, Selection
 from erimo.simulators.lines import line_encoder
+from erimo.simulators.wire import on_the_wire
 
 
-def encode(station: Station, blocks: Callable[[], Iterable[Block]], form: str) -> Iterator[bytes]:
+def encode(
+    scenario: Scenario, station: Station, blocks: Callable[[], Iterable[Block]], form: str
+) -> Iterator[bytes]:
     """The bytes of csv, mseed, or a line protocol. CSV calls `blocks` once for each sample rate."""
     export = Export(station, lambda *_: blocks(), Selection(channels=station.channels))
     if form == "csv":
         return export.csv()
-    return export.mseed() if form == "mseed" else map(line_encoder(station, form), blocks())
+    if form == "mseed":
+        return export.mseed()
+    return filter(None, on_the_wire(scenario, blocks(), line_encoder(station, form)))
 
 
 def write_as_it_comes(path: Path, pieces: Iterable[bytes]) -> None:

@@ -26,10 +26,14 @@ def front_end_response(channel: Channel, frequencies_hz: Floats) -> Complexes:
     return np.asarray(response)
 
 
+def lowpass_delay_s(channel: Channel) -> float:
+    """How late slow motion comes out of the low-pass. It is also the time constant of its ringing."""
+    return math.sqrt(2) / (2 * math.pi * _lowpass_hz(channel))
+
+
 def settling_s(channel: Channel) -> float:
     """How long the front end takes to forget a step."""
-    lowpass_s = math.sqrt(2) / (2 * math.pi * _lowpass_hz(channel))
-    return _SETTLED * max(lowpass_s, 0 if channel.dc_coupled else DC_BLOCK_S)
+    return _SETTLED * max(lowpass_delay_s(channel), 0 if channel.dc_coupled else DC_BLOCK_S)
 
 
 def through_front_end(channel: Channel, nanostrain: Floats, step_s: float) -> Floats:

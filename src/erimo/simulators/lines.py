@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import os
 import select
 import sys
@@ -72,9 +73,10 @@ class Pty:
     def close(self) -> None:
         os.close(self._master)
 
-    def send(self, chunks: Iterable[bytes]) -> None:
-        """Start once the port has been opened, so that its first reader gets every sample."""
-        self._wait_for_reader()
+    def send(self, chunks: Iterable[bytes], *, wait: bool = True) -> None:
+        """With `wait`, start once the port has been opened, so that its first reader gets every sample."""
+        if wait:
+            self._wait_for_reader()
         for chunk in chunks:
             self._write(chunk)
         self._drain()
@@ -130,11 +132,43 @@ def linked(link: Path | None, target: Path) -> Iterator[None]:
         link.unlink(missing_ok=True)
 
 
-def send_to_port(chunks: Iterable[bytes], port: str, baud: int, stop: threading.Event) -> None:
+def send_to_ptys(
+    chunks: Iterator[bytes | None],
+    link: Path | None,
+    stop: threading.Event,
+    *,
+    absent_at_start: bool,
+    real_time: bool,
+    announce: Callable[[Path], None],
+) -> None:
+    """The pty and its link vanish at a None, and a new pty comes with the next bytes.
+
+    Above real time a new pty waits to be opened: a reader's second of delay would cost minutes of samples.
+    """
+    unplugged = absent_at_start
+    while not stop.is_set():
+        first = next((chunk for chunk in chunks if chunk is not None), None) if unplugged else b""
+        if first is None:
+            return
+        with contextlib.closing(Pty(stop)) as pty, linked(link, pty.path):
+            announce(pty.path)
+            plugged_in = filter(None, itertools.takewhile(lambda chunk: chunk is not None, chunks))
+            pty.send(itertools.chain([first], plugged_in), wait=not (unplugged and real_time))
+        unplugged = True
+
+
+def send_to_port(
+    chunks: Iterable[bytes | None], port: str, baud: int, stop: threading.Event, say: Callable[[str], None]
+) -> None:
+    """Software cannot pull a real cable, so at a None it falls silent and asks for that."""
+    unplugged = False
     try:
         with serial.serial_for_url(port, baud, write_timeout=_STALLED_S) as device:
             for chunk in chunks:
-                device.write(chunk)
+                if unplugged != (chunk is None):
+                    unplugged = chunk is None
+                    say("Unplug the logger's adapter now." if unplugged else "Plug it in again.")
+                device.write(chunk or b"")
             if not stop.is_set():
                 device.flush()
     except (OSError, ValueError, termios.error) as error:

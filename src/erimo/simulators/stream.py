@@ -6,22 +6,27 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from erimo.blocks import Block, Floats, SampleGrid
+from erimo.blocks import Block, Bools, Floats, SampleGrid
 from erimo.config.channel import Channel
 from erimo.config.scenario import Scenario
 from erimo.config.station import Station
 from erimo.simulators.earthquakes import Transient, earthquakes, record_earthquake
-from erimo.simulators.instrument import DC_BLOCK_S, digitise, front_end_response
-from erimo.simulators.waves import body_tide, random_waves
+from erimo.simulators.faults import FaultyGauge, FaultyLine
+from erimo.simulators.instrument import front_end_response
+from erimo.simulators.recording import recorded
+from erimo.simulators.slow import slow_nanostrain
+from erimo.simulators.waves import random_waves
 from erimo.times import NS_PER_S
 
 BLOCK_SAMPLES = 4096
-_YEAR_S = 365.25 * 86_400
 _MICROSEISM, _NOISE = 3, 4
 
 
 def simulate(scenario: Scenario, station: Station, *, block_samples: int = BLOCK_SAMPLES) -> Iterator[Block]:
-    """Blocks in order of their start, endless if the scenario is. Their size changes no count."""
+    """Blocks in order of their start, endless if the scenario is. Their size changes no count.
+
+    Samples that a fault of the line loses are not `present`. A recording needs `fitted_to_recording` first.
+    """
     streams = [
         _blocks(scenario, station, channels, block_samples) for channels in station.channels_by_rate.values()
     ]
@@ -35,64 +40,54 @@ def _blocks(scenario: Scenario, station: Station, channels: Sequence[Channel], s
     noises = [
         np.random.default_rng((scenario.seed, _NOISE, station.channels.index(each))) for each in channels
     ]
-    background = _background(scenario, station, channels, size)
+    rms_counts = 0 if scenario.recording else scenario.noise.rms_counts
+    background = (
+        recorded(scenario, station, channels, size)
+        if scenario.recording
+        else _microseism(scenario, channels, size)
+    )
     shaking = _shaking(scenario, station, channels, size)
+    gauges, line = [FaultyGauge(scenario, channel) for channel in channels], FaultyLine(scenario, channels)
     for first_index in itertools.count(0, size):
         if end_ns is not None and grid.time_ns(first_index) >= end_ns:
             return
-        rows = zip(channels, next(background) + next(shaking), noises, strict=True)
+        times_s = np.arange(first_index, first_index + size) / float(grid.rate_hz)
+        nanostrain, present = next(background)
+        nanostrain += next(shaking) + slow_nanostrain(scenario, station.station, channels, times_s)
         counts = np.array(
             [
-                digitise(channel, row, noise.normal(0, scenario.noise.rms_counts, size))
-                for channel, row, noise in rows
+                gauge.read(first_index, row, noise.normal(0, rms_counts, size))
+                for gauge, row, noise in zip(gauges, nanostrain, noises, strict=True)
             ]
         )
-        yield Block(names, grid, first_index, counts, np.ones(counts.shape, bool)).between(None, end_ns)
+        present &= line.passes(first_index, size)
+        yield Block(names, grid, first_index, counts, present).between(None, end_ns)
 
 
-def _background(
-    scenario: Scenario, station: Station, channels: Sequence[Channel], size: int
-) -> Iterator[Floats]:
-    """Tides, microseism and drift, behind front ends that have long settled."""
-    azimuths_deg = [channel.azimuth_deg for channel in channels]
-    site = station.station
-    tide = body_tide(
-        latitude=site.latitude,
-        longitude=site.longitude,
-        start_ns=scenario.start_ns,
-        azimuths_deg=azimuths_deg,
-    )
-    microseism = random_waves(
+def _microseism(scenario: Scenario, channels: Sequence[Channel], size: int) -> Iterator[tuple[Floats, Bools]]:
+    """Behind front ends that have long settled. Unlike a recording, it has no gaps."""
+    waves = random_waves(
         np.random.default_rng((scenario.seed, _MICROSEISM)),
         centre_hz=1 / scenario.microseism.period_s,
         spread=0.25,
-        azimuths_deg=azimuths_deg,
+        azimuths_deg=[channel.azimuth_deg for channel in channels],
     )
-    frequencies_hz = np.concatenate([tide.frequencies_hz, microseism.frequencies_hz])
-    amplitudes = np.hstack(
-        [scenario.tides.scale * tide.nanostrain, scenario.microseism.rms_nanostrain * microseism.nanostrain]
-    ) * [front_end_response(channel, frequencies_hz) for channel in channels]
-    drift = scenario.drift
-    drift_per_s = (
-        np.array([[drift.channels.get(each.name, drift.nanostrain_per_year)] for each in channels]) / _YEAR_S
-    )
-    dc_coupled = np.array([[channel.dc_coupled] for channel in channels])
-
+    responses = [front_end_response(channel, waves.frequencies_hz) for channel in channels]
+    amplitudes = scenario.microseism.rms_nanostrain * waves.nanostrain * responses
     period_s = float(1 / channels[0].rate_hz)
-    offsets_s = np.arange(size) * period_s
-    turns = np.exp(2j * np.pi * np.outer(frequencies_hz, offsets_s))
+    turns = np.exp(2j * np.pi * np.outer(waves.frequencies_hz, np.arange(size) * period_s))
     for first_index in itertools.count(0, size):
-        start_s = first_index * period_s
+        phases = np.exp(2j * np.pi * waves.frequencies_hz * first_index * period_s)
         # Not `@`: the threads of a BLAS would take every core for a product this small.
-        waves = np.einsum("cw,ws->cs", amplitudes * np.exp(2j * np.pi * frequencies_hz * start_s), turns).real
-        yield waves + drift_per_s * np.where(dc_coupled, start_s + offsets_s, DC_BLOCK_S)
+        nanostrain = np.einsum("cw,ws->cs", amplitudes * phases, turns).real
+        yield nanostrain, np.ones(nanostrain.shape, bool)
 
 
 def _shaking(
     scenario: Scenario, station: Station, channels: Sequence[Channel], size: int
 ) -> Iterator[Floats]:
     """The earthquakes. Only those under way are held in memory."""
-    coming = earthquakes(scenario, station.earth)
+    coming = earthquakes(scenario, station)
     quake = next(coming, None)
     under_way: list[Transient] = []
     steps = np.zeros((len(channels), 1))

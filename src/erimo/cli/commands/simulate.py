@@ -1,7 +1,7 @@
 """`erimo simulate`."""
 
-import contextlib
 import math
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -26,6 +26,7 @@ class Format(StrEnum):
     MSEED = "mseed"
 
 
+_NO_END = "the scenario has no end; give it a duration_s, or give --duration-s"
 _SUFFIXES = {
     ".csv": Format.CSV,
     ".mseed": Format.MSEED,
@@ -62,6 +63,13 @@ def simulate(
     baud: Annotated[
         int | None, typer.Option(min=1, help="For --port. By default the station's, or 9600.")
     ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the earthquakes' truth as CSV, for `erimo score`."),
+    ] = None,
+    origins: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write their hypocentres and mechanisms as CSV.")
+    ] = None,
 ) -> None:
     """Play a simulated instrument to a pty, a serial port or a file.
 
@@ -69,9 +77,9 @@ def simulate(
 
     Example: `erimo simulate config/scenarios/earthquake.toml --output quake.mseed`
     """
-    from erimo.config.scenario import LONGEST_S, load_scenario
-    from erimo.config.source import SerialSource
-    from erimo.simulators import lines, stream
+    from erimo.config.faults import LONGEST_S
+    from erimo.config.scenario import load_scenario
+    from erimo.simulators.recording import fitted_to_recording
 
     if sum(choice is not None for choice in (output, port, link)) > 1:
         raise InputError("give only one of --output, --port and --link")
@@ -82,24 +90,83 @@ def simulate(
         if not 0 < duration_s <= LONGEST_S:
             raise InputError(f"--duration-s: {duration_s:g} must be above 0, and at most 100 years")
         scenario = scenario.model_copy(update={"duration_s": duration_s})
+    _refuse_overwriting([scenario_file, scenario.station, *scenario.recording], [output, truth, origins])
+    scenario = fitted_to_recording(scenario, station, _say)
     if output is not None:
-        _write_file(output, scenario, station, form or _format_of(output), speed or math.inf)
+        form = form or _format_of(output)
+    elif form in (Format.CSV, Format.MSEED):
+        raise InputError(f"--format {form} is for files; give --output, or use ascii or binary")
+    _write_truth(scenario, station, truth, origins)
+    if output is not None and form is not None:
+        _write_file(output, scenario, station, form, speed or math.inf)
+    else:
+        _play(scenario, station, form, speed or 1, port=port, baud=baud, link=link)
+
+
+def _say(message: str) -> None:
+    typer.echo(message, err=True)
+
+
+def _refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    taken = [os.path.realpath(path) for path in inputs if path]
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: this run reads or writes that file already; give another name")
+        taken.append(os.path.realpath(path))
+
+
+def _write_truth(scenario: "Scenario", station: "Station", truth: Path | None, origins: Path | None) -> None:
+    from erimo.formats.output import write_whole
+    from erimo.simulators.truth import origins_csv, truth_csv
+
+    if (truth or origins) and scenario.duration_s is None:
+        raise InputError(_NO_END)
+    if truth:
+        write_whole(truth, truth_csv(scenario, station))
+    if origins:
+        write_whole(origins, origins_csv(scenario, station))
+
+
+def _play(
+    scenario: "Scenario",
+    station: "Station",
+    form: Format | None,
+    speed: float,
+    *,
+    port: str | None,
+    baud: int | None,
+    link: Path | None,
+) -> None:
+    from erimo.config.source import SerialSource
+    from erimo.simulators import lines
+    from erimo.simulators.wire import on_the_wire
+
+    unplugs_s = [fault.time_s for fault in scenario.faults if fault.kind == "unplug"]
+    if unplugs_s and port is None and link is None:
+        raise InputError("the scenario unplugs the port, and a new pty has a new name; give --link")
+    source = station.source if isinstance(station.source, SerialSource) else SerialSource(port="pty")
+    stop = _stop_on_signal()
+    encode = lines.line_encoder(station, form or source.protocol)
+    chunks = on_the_wire(scenario, _paced(scenario, station, speed, stop), encode)
+    if port is not None:
+        lines.send_to_port(chunks, port, baud or source.baud, stop, _say)
         return
 
-    if form in (Format.CSV, Format.MSEED):
-        raise InputError(f"--format {form} is for files; give --output, or use ascii or binary")
-    source, stop = station.source or SerialSource(port="pty"), _stop_on_signal()
-    encode = lines.line_encoder(station, form or source.protocol)
-    chunks = map(encode, lines.paced(stream.simulate(scenario, station), speed or 1, stop))
-    if port is not None:
-        lines.send_to_port(chunks, port, baud or source.baud, stop)
-        return
-    with contextlib.closing(lines.Pty(stop)) as pty, lines.linked(link, pty.path):
-        typer.echo(pty.path)
-        typer.echo(
-            f"Simulated data will flow once a program opens {link or pty.path}. Ctrl-C ends it.", err=True
-        )
-        pty.send(chunks)
+    def announce(path: Path) -> None:
+        typer.echo(path)
+        _say(f"Simulated data will flow once a program opens {link or path}. Ctrl-C ends it.")
+
+    lines.send_to_ptys(
+        chunks, link, stop, absent_at_start=0 in unplugs_s, real_time=speed <= 1, announce=announce
+    )
+
+
+def _paced(
+    scenario: "Scenario", station: "Station", speed: float, stop: threading.Event
+) -> Iterator["Block"]:
+    from erimo.simulators import lines, stream
+
+    return lines.paced(stream.simulate(scenario, station), speed * (1 + scenario.clock.error_ppm / 1e6), stop)
 
 
 def _stop_on_signal() -> threading.Event:
@@ -116,15 +183,15 @@ def _format_of(path: Path) -> Format:
 
 
 def _write_file(path: Path, scenario: "Scenario", station: "Station", form: Format, speed: float) -> None:
-    from erimo.simulators import files, lines, stream
+    from erimo.simulators import files
 
     if math.isinf(speed):
         _write_at_once(path, scenario, station, form)
     elif len(station.channels_by_rate) > 1:
         raise InputError("--speed needs a station whose channels share one sample rate")
     else:
-        blocks = lines.paced(stream.simulate(scenario, station), speed, _stop_on_signal())
-        files.write_as_it_comes(path, files.encode(station, lambda: blocks, form))
+        blocks = _paced(scenario, station, speed, _stop_on_signal())
+        files.write_as_it_comes(path, files.encode(scenario, station, lambda: blocks, form))
     typer.echo(f"Wrote simulated data of {', '.join(station.channel_names)} to {path}.", err=True)
 
 
@@ -136,7 +203,7 @@ def _write_at_once(path: Path, scenario: "Scenario", station: "Station", form: F
     from erimo.simulators import files, stream
 
     if scenario.duration_s is None:
-        raise InputError("the scenario has no end; give it a duration_s, or give --duration-s")
+        raise InputError(_NO_END)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Simulating", total=scenario.duration_s)
@@ -146,4 +213,4 @@ def _write_at_once(path: Path, scenario: "Scenario", station: "Station", form: F
                 progress.update(task, completed=(block.start_ns - scenario.start_ns) / 1e9)
                 yield block
 
-        write_whole(path, files.encode(station, blocks, form))
+        write_whole(path, files.encode(scenario, station, blocks, form))
