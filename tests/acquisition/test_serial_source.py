@@ -7,7 +7,8 @@ import pytest
 
 from erimo.acquisition.frames import FrameTally
 from erimo.acquisition.port import PortBusyError
-from erimo.acquisition.serial_source import SerialReader, check_source
+from erimo.acquisition.serial_source import SerialReader
+from erimo.acquisition.sources import check_source
 from tests.support.live import Cable
 from tests.support.stations import make_station
 

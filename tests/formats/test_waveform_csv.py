@@ -42,7 +42,7 @@ def read(folder, content, station=STATION, **options):
         (int(time_ns), *(int(count) if there else None for count, there in zip(counts, present, strict=True)))
         for block in read_waveforms(station, [path], note=notes.append, table=TableOptions(**options))
         for time_ns, counts, present in zip(block.times_ns(), block.counts.T, block.present.T, strict=True)
-        if present.any()
+        if present.any() and block.channels[0] in station.channel_names
     ]
     return rows, " ".join(notes)
 
@@ -219,7 +219,7 @@ def test_recordings_equal_their_files(shared, tmp_path, name):
         for row in csv.DictReader(text.splitlines())
         if any(row[name] for name in station.channel_names)
     ]
-    assert ("environment columns are not stored: 'pressure_hpa'" in notes) == bool(station.environment)
+    assert "left out" not in notes
 
 
 @given(

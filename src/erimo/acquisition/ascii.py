@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from erimo.acquisition.frames import Frame, FrameTally, RangeCheck
+from erimo.acquisition.lines import LineSplitter
 from erimo.blocks import Counts
 from erimo.config.channel import Channel
 
-_LINE_END = re.compile(rb"[\r\n]")
 _COUNTS = re.compile(rb"[ \t]*[+-]?\d{1,32}[ \t]*(?:,[ \t]*[+-]?\d{1,32}[ \t]*)*")
 _BYTES_PER_FIELD = 32
 
@@ -31,31 +31,20 @@ class AsciiDecoder:
         self._channel_count = len(channels)
         self._first_range = channels[0].count_range
         self._ranges = RangeCheck(channels)
-        self._limit_bytes = _BYTES_PER_FIELD * (len(channels) + 2)
+        self._lines = LineSplitter(_BYTES_PER_FIELD * (len(channels) + 2))
         self._tally = tally
         self._may_be_cut = joined_midway
-        self._line = b""
-        self._overlong = False
         self._missed = 0
 
     def feed(self, data: bytes) -> list[Frame]:
-        *ended, rest = _LINE_END.split(data)
         frames = []
-        for piece in ended:
-            self._extend(piece)
-            if self._line.strip() and (frame := self._decode(self._line)):
+        for line in self._lines.feed(data):
+            if line is None:
+                self._reject(self._lines.overlong_fault)
+            elif line.strip() and (frame := self._decode(line)):
                 frames.append(frame)
-            self._line, self._overlong, self._may_be_cut = b"", False, False
-        self._extend(rest)
+            self._may_be_cut = False
         return frames
-
-    def _extend(self, piece: bytes) -> None:
-        if self._overlong:
-            return
-        self._line += piece
-        if len(self._line) > self._limit_bytes:
-            self._line, self._overlong = b"", True
-            self._reject(f"no line end within {self._limit_bytes} bytes (see baud and protocol)")
 
     def _decode(self, line: bytes) -> Frame | None:
         fields = line.split(b",")

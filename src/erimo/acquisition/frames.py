@@ -6,6 +6,9 @@ from typing import NamedTuple, Protocol
 
 from erimo.config.channel import Channel
 
+NO_READING = -(1 << 31)
+"""In a frame, the count of an environment sensor that gave no number."""
+
 
 class Frame(NamedTuple):
     """One good sample of every channel."""
@@ -13,6 +16,8 @@ class Frame(NamedTuple):
     counts: tuple[int, ...]
     missed: int | None = 0
     """Samples lost since the last good frame; None where the digitiser has started again."""
+    time_ns: int | None = None
+    """The digitiser's own time for the sample, if it sends one."""
 
 
 @dataclass(slots=True)
@@ -26,6 +31,14 @@ class FrameTally:
     def reject(self, fault: str) -> None:
         self.bad += 1
         self.last_fault = fault
+
+
+class Totals(Protocol):
+    @property
+    def good(self) -> int: ...
+
+    @property
+    def bad(self) -> int: ...
 
 
 class Decoder(Protocol):

@@ -9,7 +9,7 @@ from typing import Self
 
 import serial
 
-from erimo.config.source import SerialSource
+from erimo.config.source import ModbusRtuSource, SerialSource
 from erimo.errors import ConfigError, ErimoError
 
 _READ_BYTES = 1 << 16
@@ -24,7 +24,7 @@ class PortBusyError(PortError):
     """Another program holds the port."""
 
 
-def unopened_port(source: SerialSource) -> serial.Serial:
+def unopened_port(source: SerialSource | ModbusRtuSource) -> serial.Serial:
     try:
         return serial.serial_for_url(source.port, source.baud, timeout=0, exclusive=True, do_not_open=True)
     except ValueError as error:
@@ -37,6 +37,13 @@ def _cause(error: Exception) -> str:
         if isinstance(each, OSError) and each.errno and each.errno > 0:
             return os.strerror(each.errno)
     return str(error)
+
+
+def port_error(port: str, error: Exception) -> PortError:
+    """Why `port` could not be opened."""
+    if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
+        return PortBusyError(f"{port}: in use by another program, such as another `erimo run`")
+    return PortError(f"{port}: {_cause(error)}")
 
 
 class Port:
@@ -53,9 +60,7 @@ class Port:
             device = await asyncio.to_thread(unopened_port, source)
             await asyncio.to_thread(device.open)
         except (OSError, termios.error, ValueError) as error:
-            if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
-                raise PortBusyError(f"{source.port}: in use by another program") from None
-            raise PortError(f"{source.port}: {_cause(error)}") from None
+            raise port_error(source.port, error) from None
         return cls(device)
 
     async def close(self) -> None:

@@ -6,17 +6,21 @@ import math
 import os
 import stat
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from erimo.acquisition.ascii import AsciiDecoder, longest_line_bytes
 from erimo.acquisition.binary import BinaryDecoder, frame_bytes
 from erimo.acquisition.clock import SampleClock
+from erimo.acquisition.columns import ColumnDecoder
 from erimo.acquisition.frames import Decoder, FrameTally
 from erimo.acquisition.port import Port, PortBusyError, PortError, unopened_port
+from erimo.acquisition.stamps import SensorSplitter, StampClock
 from erimo.blocks import Block
-from erimo.config.source import SerialSource
+from erimo.config.channel import Channel
+from erimo.config.environment import Sensor
+from erimo.config.source import TIME_COLUMN, ModbusRtuSource, SerialSource
 from erimo.config.station import Station
 from erimo.errors import ConfigError
 from erimo.times import NS_PER_S, format_time
@@ -44,22 +48,30 @@ class SerialReader:
         deliver: Callable[[Block], None],
         *,
         stored_end_ns: int | None = None,
+        sensor_ends_ns: Mapping[str, int] | None = None,
         on_listening: Callable[[], None] | None = None,
     ) -> None:
-        rate_hz = station.channels[0].rate_hz
+        self._channels = station.carried_by(source)
+        names = tuple(channel.name for channel in self._channels)
+        rate_hz = max(channel.rate_hz for channel in self._channels)
         self._tally = tally
         self._on_listening = on_listening
-        self._channels = station.channels
         self._source = source
         self._deliver = deliver
-        self._clock = SampleClock(station.channel_names, rate_hz, stored_end_ns)
+        self._sensors = SensorSplitter(self._channels, sensor_ends_ns or {})
+        self._clock = (
+            StampClock(names, rate_hz, stored_end_ns, tally)
+            if TIME_COLUMN in (source.columns or ())
+            else SampleClock(names, rate_hz, stored_end_ns)
+        )
         self._silence_s = max(_SILENCE_S, float(3 / rate_hz))
         self._heard_s = 0.0
         self._faults_logged: set[str] = set()
+        self._return_logged = False
         self._bad_logged = 0
         self._bad_logged_s = -math.inf
-        if stored_end_ns is not None:
-            _warn_if_ahead(stored_end_ns, float(1 / rate_hz))
+        if stored_end_ns is not None and isinstance(self._clock, SampleClock):
+            warn_if_ahead(stored_end_ns, float(1 / rate_hz))
 
     async def run(self) -> None:
         """Read until cancelled. Raises only if the settings are wrong or the port is taken at the start."""
@@ -80,21 +92,22 @@ class SerialReader:
             self._heard_s = time.monotonic()
             await self._listen(port)
         finally:
-            for block in self._clock.interrupt():
-                self._deliver(block)
+            self._hand_on(self._clock.interrupt())
             await port.close()
 
     async def _listen(self, port: Port) -> None:
         # A line that is quiet for a moment is between frames, so what comes next is whole.
         await port.wait_for_data(_QUIET_S + 2 * _BITS_PER_BYTE / self._source.baud)
         data = port.read()
-        codec = AsciiDecoder if self._source.protocol == "ascii" else BinaryDecoder
-        decoder = codec(self._channels, self._tally, joined_midway=bool(data))
+        decoder = self._decoder(joined_midway=bool(data))
         self._take(decoder, data)
         if self._on_listening:
             self._on_listening()
         if not self._faults_logged:
             log.info("reading %s (%s, %d baud)", self._source.port, self._source.protocol, self._source.baud)
+        elif not self._return_logged:
+            log.info("%s: the port is open", self._source.port)
+        self._return_logged = bool(self._faults_logged)
         try:
             while True:
                 if data:
@@ -110,15 +123,31 @@ class SerialReader:
                 log.debug("%s", error)
             raise
 
+    def _decoder(self, *, joined_midway: bool) -> Decoder:
+        source, channels = self._source, self._channels
+        if source.protocol == "binary":
+            return BinaryDecoder(channels, self._tally, joined_midway=joined_midway)
+        only_counts = source.columns == source.names and not any(
+            isinstance(each, Sensor) for each in channels
+        )
+        if only_counts and source.separator == ",":
+            return AsciiDecoder(channels, self._tally, joined_midway=joined_midway)
+        return ColumnDecoder(source, channels, self._tally, joined_midway=joined_midway)
+
+    def _hand_on(self, blocks: list[Block]) -> None:
+        for block in blocks:
+            for part in self._sensors.split(block):
+                self._deliver(part)
+
     def _take(self, decoder: Decoder, data: bytes) -> None:
         now_ns = time.time_ns()
         frames = decoder.feed(data)
-        for block in self._clock.push(frames, now_ns):
-            self._deliver(block)
+        self._hand_on(self._clock.push(frames, now_ns))
         if frames:
             self._heard_s = time.monotonic()
             if self._faults_logged:
                 self._faults_logged.clear()
+                self._return_logged = False
                 log.info("reading %s: samples are arriving", self._source.port)
 
     def _report_trouble(self) -> None:
@@ -140,7 +169,7 @@ class SerialReader:
             log.warning("%s", fault)
 
 
-def _warn_if_ahead(stored_end_ns: int, period_s: float) -> None:
+def warn_if_ahead(stored_end_ns: int, period_s: float) -> None:
     lead_s = (stored_end_ns - time.time_ns()) / NS_PER_S
     if lead_s > period_s + _NOTABLE_LEAD_S:
         log.warning(
@@ -151,24 +180,27 @@ def _warn_if_ahead(stored_end_ns: int, period_s: float) -> None:
         )
 
 
-def check_source(station: Station) -> list[str]:
-    """What is wrong with [source]. The port is not opened, so a running daemon is not disturbed."""
-    source = station.source
-    if source is None:
-        return []
+def check_port(source: SerialSource | ModbusRtuSource) -> list[str]:
     fault = _url_fault(source) if "://" in source.port else _device_fault(Path(source.port))
-    faults = [f"source port {source.port}: {fault}"] if fault else []
-    size = (longest_line_bytes if source.protocol == "ascii" else frame_bytes)(station.channels)
-    needed_baud = math.ceil(size * _BITS_PER_BYTE * station.channels[0].rate_hz)
-    if needed_baud > source.baud and not source.port.startswith("socket://"):
-        faults.append(
-            f"source baud: {source.baud} is too slow; {size} bytes a sample at "
-            f"{station.channels[0].sample_rate_hz:g} Hz need at least {needed_baud}"
-        )
-    return faults
+    return [f"source port {source.port}: {fault}"] if fault else []
 
 
-def _url_fault(source: SerialSource) -> str | None:
+def check_line(source: SerialSource, channels: Sequence[Channel]) -> list[str]:
+    """Whether the baud rate can carry the strain counts. The width of other columns is not known."""
+    strain = [channel for channel in channels if not isinstance(channel, Sensor)]
+    if not strain or source.port.startswith("socket://"):
+        return []
+    size = (longest_line_bytes if source.protocol == "ascii" else frame_bytes)(strain)
+    needed_baud = math.ceil(size * _BITS_PER_BYTE * strain[0].rate_hz)
+    if needed_baud <= source.baud:
+        return []
+    return [
+        f"source baud: {source.baud} is too slow; {size} bytes a sample at "
+        f"{strain[0].sample_rate_hz:g} Hz need at least {needed_baud}"
+    ]
+
+
+def _url_fault(source: SerialSource | ModbusRtuSource) -> str | None:
     try:
         unopened_port(source)
         url = urlsplit(source.port)

@@ -40,6 +40,10 @@ class SerialSource(Section):
     def place(self) -> str:
         return self.port
 
+    @property
+    def summary(self) -> str:
+        return f"{self.port}, {self.baud} baud, {self.protocol}"
+
 
 class IioSource(Section):
     type: Literal["iio"]
@@ -55,6 +59,10 @@ class IioSource(Section):
     @property
     def place(self) -> str:
         return self.device
+
+    @property
+    def summary(self) -> str:
+        return f"{self.device}, IIO"
 
 
 class Register(Section):
@@ -93,6 +101,10 @@ class ModbusTcpSource(_Modbus):
     def place(self) -> str:
         return f"{self.host}:{self.port}"
 
+    @property
+    def summary(self) -> str:
+        return f"{self.place}, Modbus TCP"
+
 
 class ModbusRtuSource(_Modbus):
     type: Literal["modbus-rtu"]
@@ -104,6 +116,10 @@ class ModbusRtuSource(_Modbus):
     @property
     def place(self) -> str:
         return self.port
+
+    @property
+    def summary(self) -> str:
+        return f"{self.port}, {self.baud} baud, Modbus RTU"
 
 
 def _serial_by_default(value: Any) -> Any:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from erimo.acquisition.frames import FrameTally
+from erimo.acquisition.frames import Totals
 from erimo.blocks import Block, Counts
 from erimo.config.channel import Channel
 from erimo.config.station import Station
@@ -49,32 +49,43 @@ class _ChannelHealth:
 class Health:
     """Counts run from the daemon's start."""
 
-    def __init__(self, station: Station, data_dir: Path, tally: FrameTally, recorder: Recorder) -> None:
+    def __init__(self, station: Station, data_dir: Path, tally: Totals, recorder: Recorder) -> None:
         self.followings: list[Following] = []
         self.reporters: list[Callable[[], Mapping[str, bool | int | float]]] = []
         self._channels = {channel.name: _ChannelHealth(channel) for channel in station.channels}
         self._patience_s = max(_LEAST_PATIENCE_S, 2.5 / float(max(station.channels_by_rate)))
+        self._sensors_heard_s: dict[str, float | None] = {each.name: None for each in station.environment}
         self._data_dir = data_dir
         self._tally = tally
         self._recorder = recorder
         self._started_s = self._last_sample_s = time.monotonic()
         self._first_start_ns: int | None = None
         self._end_ns: int | None = None
-        self._clock_lead_s = 0.0
+        self._group_ends_ns: dict[tuple[str, ...], int] = {}
+        self._clock_leads_s: dict[tuple[str, ...], float] = {}
         self._gaps = 0
 
     def observe(self, block: Block) -> None:
+        now_s = time.monotonic()
+        for name, counts, present in zip(block.channels, block.counts, block.present, strict=True):
+            if name in self._channels:
+                self._channels[name].observe(counts[present], now_s)
+            elif present.any():
+                self._sensors_heard_s[name] = now_s
+        if self._channels.keys().isdisjoint(block.channels):
+            return
         if self._end_ns is None:
             self._first_start_ns = block.start_ns
-        elif 2 * (block.start_ns - self._end_ns) > block.grid.period_ns:
+        if (
+            2 * (block.start_ns - self._group_ends_ns.get(block.channels, block.start_ns))
+            > block.grid.period_ns
+        ):
             self._gaps += 1
-        self._end_ns = block.end_ns
-        self._last_sample_s = time.monotonic()
-        self._clock_lead_s = (
+        self._end_ns = self._group_ends_ns[block.channels] = block.end_ns
+        self._last_sample_s = now_s
+        self._clock_leads_s[block.channels] = (
             block.grid.time_ns(block.first_index + len(block) - 1) - time.time_ns()
         ) / NS_PER_S
-        for name, counts, present in zip(block.channels, block.counts, block.present, strict=True):
-            self._channels[name].observe(counts[present], self._last_sample_s)
 
     def snapshot(self) -> dict[str, bool | int | float]:
         now_s = time.monotonic()
@@ -88,7 +99,7 @@ class Health:
             "frames_bad": self._tally.bad,
             "gaps": self._gaps,
             "last_sample_age_s": now_s - self._last_sample_s,
-            "clock_lead_s": self._clock_lead_s,
+            "clock_lead_s": max(self._clock_leads_s.values(), key=abs, default=0.0),
             "journal_ok": self._recorder.faults.fault is None,
             "samples_dropped": self._recorder.dropped_samples,
             "disk_free_bytes": shutil.disk_usage(self._data_dir).free,
@@ -97,6 +108,8 @@ class Health:
             fields[f"clipped_{name}"] = channel.clipped
             fields[f"silent_s_{name}"] = now_s - (channel.last_sample_s or self._started_s)
             fields[f"range_used_{name}"] = channel.range_used
+        for name, heard_s in self._sensors_heard_s.items():
+            fields[f"silent_s_{name}"] = now_s - (heard_s or self._started_s)
         for following in self.followings:
             fields[f"{following.name}_ok"] = following.faults.fault is None
             if following.name not in _PARTS_WITHOUT_LAG:

@@ -102,12 +102,14 @@ def _span_text(start_ns: int, end_ns: int) -> str:
 def _joined(blocks: list[Block]) -> list[Block]:
     """One block for each unbroken run, since every journal record has a header."""
     runs: list[list[Block]] = []
+    latest: dict[tuple[str, ...], list[Block]] = {}
     for block in blocks:
-        last = runs[-1][-1] if runs else None
-        if last and (last.channels, last.grid, last.end_ns) == (block.channels, block.grid, block.start_ns):
-            runs[-1].append(block)
+        run = latest.get(block.channels)
+        if run and (run[-1].grid, run[-1].end_ns) == (block.grid, block.start_ns):
+            run.append(block)
         else:
             runs.append([block])
+            latest[block.channels] = runs[-1]
     return [
         replace(
             run[0],

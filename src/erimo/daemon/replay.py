@@ -52,8 +52,11 @@ def replay_blocks(
     journal_end, follower_was_done = folder.journal.end, _follower_is_done(folder)
     report = ReplayReport()
     store, detection = _Store(folder, report), _Detection(station, folder)
+    strain_names = set(station.channel_names)
     for block in _until_fault(blocks, report):
-        detection.push(store.add(block))
+        stored = store.add(block)
+        if not strain_names.isdisjoint(block.channels):
+            detection.push(stored)
         on_progress(report)
     folder.journal.sync()
     folder.archive_pending(final=True)

@@ -7,8 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from erimo.acquisition.frames import FrameTally
-from erimo.acquisition.serial_source import SerialReader
+from erimo.acquisition.sources import Sources
 from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.daemon.archiving import Archiving
@@ -16,6 +15,7 @@ from erimo.daemon.following import Follower, Following
 from erimo.daemon.health import Health
 from erimo.daemon.recorder import Recorder
 from erimo.daemon.running import Running
+from erimo.daemon.stored_ends import stored_ends_ns
 from erimo.daemon.watchdog import watched_by_systemd
 from erimo.errors import ConfigError
 from erimo.events import Event
@@ -38,31 +38,24 @@ async def run_daemon(
 ) -> None:
     """Record until `stop` is set.
 
-    `on_event` gets each new revision of an event. `on_listening` is called whenever the port has been
+    `on_event` gets each new revision of an event. `on_listening` is called whenever a serial port has been
     opened; what is sent from then on is kept. Both are called on the event loop.
     """
-    if station.source is None:
+    if not station.all_sources:
         raise ConfigError(f"station {station.id} has no [source] section to say where samples come from")
     with DataFolder.open(data_dir, station) as folder:
-        tally, recorder = FrameTally(), Recorder(folder.journal, station.storage.sync_every_s)
-        health = Health(station, data_dir, tally, recorder)
-        health.followings = _followings(station, folder, recorder, health, on_event)
+        recorder = Recorder(folder.journal, station.storage.sync_every_s)
 
         def deliver(block: Block) -> None:
             recorder.add(block)
             health.observe(block)
 
-        reader = SerialReader(
-            station,
-            station.source,
-            tally,
-            deliver,
-            stored_end_ns=folder.journal.last_end_ns,
-            on_listening=on_listening,
-        )
+        sources = Sources(station, deliver, stored_ends_ns(station, folder.journal), on_listening)
+        health = Health(station, data_dir, sources, recorder)
+        health.followings = _followings(station, folder, recorder, health, on_event)
         async with watched_by_systemd():
-            await _serve(reader, recorder, health.followings, stop)
-    log.info("stopped after %d good and %d bad frames", tally.good, tally.bad)
+            await _serve(sources, recorder, health.followings, stop)
+    log.info("stopped after %d good and %d bad frames", sources.good, sources.bad)
 
 
 def _followings(
@@ -101,9 +94,9 @@ def _build_part(name: str, running: Running) -> Follower:
 
 
 async def _serve(
-    reader: SerialReader, recorder: Recorder, followings: list[Following], stop: asyncio.Event
+    sources: Sources, recorder: Recorder, followings: list[Following], stop: asyncio.Event
 ) -> None:
-    reading, recording = asyncio.create_task(reader.run()), asyncio.create_task(recorder.run())
+    reading, recording = asyncio.create_task(sources.run()), asyncio.create_task(recorder.run())
     stopping = asyncio.create_task(stop.wait())
     building = asyncio.Lock()
     tasks: dict[Following, asyncio.Task[None]] = {}

@@ -1,5 +1,6 @@
 """Waveforms as a table: a time and a count for each channel in every row."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from erimo.blocks import Block, Floats, SampleGrid, Times
 from erimo.config.channel import Channel
+from erimo.config.environment import Sensor
 from erimo.config.station import Station
 from erimo.formats.merge import MAX_BLOCK_SAMPLES, SHIFT_WORTH_SAYING, Note, grid_tolerance_ns
 from erimo.formats.mseed import RATE_TOLERANCE
@@ -21,10 +23,12 @@ from erimo.times import NS_PER_S
 
 _LONGEST_GAP_IN_A_PIECE = 1000
 _FEWEST_STEPS_TO_JUDGE_LATER_ROWS = 100
+_OTHER_UNITS = re.compile(r"k?pa|bar|psi|(mm|in)hg|k|(°|deg)?f|in|c?m|l/(min|h)|(ml|m3)/\w+|m?v|counts")
 
 
 def read_csv_pieces(station: Station, path: Path, options: TableOptions, note: Note) -> Iterator[Block]:
     """The samples as blocks of channels of one rate. Like its rows, they may be in any order."""
+    station = station.as_stored()
     names = [name for channel in station.channels for name in (channel.name, channel.seed_code)]
     table = Table(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note)
     times, numbers = TimeReader(table), NumberReader(table)
@@ -32,7 +36,7 @@ def read_csv_pieces(station: Station, path: Path, options: TableOptions, note: N
     _say_what_is_left(station, table, [*times.columns, *columns.values()], columns)
     groups = [
         _RateGroup(table, found)
-        for channels in station.channels_by_rate.values()
+        for channels in station.channel_groups
         if (found := [channel for channel in channels if channel.name in columns])
     ]
     for rows in table.batches():
@@ -47,7 +51,11 @@ def _channel_columns(station: Station, table: Table) -> dict[str, Column]:
     names = {column_key(name) for name in station.channel_names}
     for channel in station.channels:
         codes = [] if column_key(channel.seed_code) in names else [channel.seed_code]
-        if column := table.find(channel.name, f"{channel.name}_counts", *codes):
+        if isinstance(channel, Sensor):
+            if column := table.find(channel.name, *codes):
+                _check_unit(table, column, channel)
+                columns[channel.name] = column
+        elif column := table.find(channel.name, f"{channel.name}_counts", *codes):
             if any(word in column_key(column.unit) for word in ("strain", "volt", "ε")) or (
                 column_key(column.unit) in ("v", "mv", "nstr", "ustr", "nm/m", "ppb", "ppm")
             ):
@@ -63,19 +71,20 @@ def _channel_columns(station: Station, table: Table) -> dict[str, Column]:
     return columns
 
 
+def _check_unit(table: Table, column: Column, sensor: Sensor) -> None:
+    if _OTHER_UNITS.fullmatch(column_key(column.unit)):
+        cause = f"{sensor.name} is in {quoted(column.unit)}; give it in {sensor.quantity.unit}"
+        raise table.error(table.header_line, cause)
+
+
 def _say_what_is_left(station: Station, table: Table, used: list[Column], found: dict[str, Column]) -> None:
-    sensors = {column_key(sensor.name) for sensor in station.environment}
-    unused = [column for column in table.columns if column not in used and column.heading]
+    unused = [quoted(column.heading) for column in table.columns if column not in used and column.heading]
+    absent = [
+        each.name for each in station.channels if each.name not in found and not isinstance(each, Sensor)
+    ]
     for what, names in (
-        (
-            "environment columns are not stored",
-            [quoted(each.heading) for each in unused if each.key in sensors],
-        ),
-        (
-            "columns that name no channel were left out",
-            [quoted(each.heading) for each in unused if each.key not in sensors],
-        ),
-        ("channels with no column", [name for name in station.channel_names if name not in found]),
+        ("columns that name no channel were left out", unused),
+        ("channels with no column", absent),
     ):
         if names:
             table.note(f"{table.path}: {what}: {', '.join(names)}")
@@ -84,6 +93,14 @@ def _say_what_is_left(station: Station, table: Table, used: list[Column], found:
 def _counts(table: Table, numbers: NumberReader, rows: Rows, column: Column, channel: Channel) -> Floats:
     values = numbers.read(rows, column)
     lowest, highest = channel.count_range
+    if isinstance(channel, Sensor):
+        limit = highest // channel.quantity.counts_per_unit
+        if (outside := np.abs(values) > limit).any():
+            cause = (
+                f"is beyond ±{limit} {channel.quantity.unit}; name a mark of missing values with --missing"
+            )
+            raise table.cell_error(rows, int(outside.argmax()), column, cause)
+        return np.rint(values * channel.quantity.counts_per_unit)
     if (broken := np.abs(values - np.rint(values)) > 0).any():
         cause = "is not a whole count; give the digitiser's raw counts"
         raise table.cell_error(rows, int(broken.argmax()), column, cause)

@@ -3,7 +3,6 @@
 import stat
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -28,26 +27,28 @@ def read_waveforms(
 ) -> Iterator[Block]:
     """The samples of miniSEED and CSV files, given in any order, as time-ordered blocks.
 
+    Environment sensors come in blocks of their own.
     Tables and record headers are all checked before the first block comes.
     """
+    stored = station.as_stored()
     with SpooledTemporaryFile(_SPOOL_MEMORY_BYTES) as file:
         spool, spans = _Spool(file), list[Span]()
         paths = list(dict.fromkeys(paths))
         for path in paths:
             if is_mseed(_head(path)):
-                spans += _own_spans(station, path, note, alone=len(paths) == 1)
+                spans += _own_spans(stored, path, note, alone=len(paths) == 1)
             elif not spool.add(read_csv_pieces(station, path, table or TableOptions(), note)):
                 note(f"{path}: holds no samples")
         if not spans and not spool.entries:
             where = paths[0] if len(paths) == 1 else f"{len(paths)} files"
             raise InputError(f"{where}: no samples of {station.id} were found")
-        pieces = {
-            rate_hz: in_time_order(
-                [spool.pieces(rate_hz), _in_range(station, read_spans(station, channels, spans, note))]
-            )
-            for rate_hz, channels in station.channels_by_rate.items()
-        }
-        yield from merge_pieces(station, pieces, note)
+        streams = []
+        for group in stored.channel_groups:
+            own = stored.narrowed_to(group)
+            recorded = _in_range(own, read_spans(own, group, spans, note))
+            pieces = in_time_order([spool.pieces(own.channel_names), recorded])
+            streams.append(merge_pieces(own, {group[0].rate_hz: pieces}, note))
+        yield from in_time_order(streams)
 
 
 def _head(path: Path) -> bytes:
@@ -136,8 +137,8 @@ class _Spool:
                 raise InputError(f"cannot write a temporary file: {error.strerror}; set TMPDIR") from None
         return len(self.entries) > before
 
-    def pieces(self, rate_hz: Fraction) -> Iterator[Block]:
-        entries = [entry for entry in self.entries if entry.grid.rate_hz == rate_hz]
+    def pieces(self, names: tuple[str, ...]) -> Iterator[Block]:
+        entries = [entry for entry in self.entries if entry.channels[0] in names]
         for entry in sorted(entries, key=lambda entry: entry.grid.time_ns(entry.first_index)):
             rows = len(entry.channels)
             self._file.seek(entry.offset)

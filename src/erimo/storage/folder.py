@@ -21,7 +21,7 @@ from erimo.blocks import Block, Bools, Counts
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import StorageError
-from erimo.formats.merge import MAX_BLOCK_SAMPLES, merge_pieces
+from erimo.formats.merge import MAX_BLOCK_SAMPLES, in_time_order, merge_pieces
 from erimo.storage.archive import Archive
 from erimo.storage.archiver import Archiver, archived_position
 from erimo.storage.catalogue import Catalogue
@@ -47,14 +47,16 @@ class DataFolder:
         self.cursors = Cursors(path / "cursors")
         self.catalogue = Catalogue(path / "catalogue.sqlite", writable=writable)
         resources.callback(self.catalogue.close)
-        self._archive = Archive(path / "archive", station, path / "damaged")
+        self._archive = Archive(path / "archive", station.as_stored(), path / "damaged")
         self.journal = Journal(
             path / "journal", writable=writable, after=self._furthest_cursor(), refill=self._refill
         )
         resources.callback(self.journal.close)
         self._archive_lock = threading.Lock()
         self._archiver = (
-            Archiver(self.journal, self.cursors, self._archive, station.channel_names) if writable else None
+            Archiver(self.journal, self.cursors, self._archive, station.as_stored().channel_names)
+            if writable
+            else None
         )
         self._resources = resources.pop_all()
 
@@ -139,19 +141,30 @@ class DataFolder:
                     from_datetime(datetime.strptime(kept[0], "%Y.%j").replace(tzinfo=UTC))
                 )
 
-    def read(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[Block]:
-        """Every stored sample from `start_ns` up to, but not at, `end_ns`: once, and in time order."""
+    def read(
+        self,
+        start_ns: int | None = None,
+        end_ns: int | None = None,
+        *,
+        channels: Sequence[Channel] | None = None,
+    ) -> Iterator[Block]:
+        """Every stored sample from `start_ns` up to, but not at, `end_ns`: once, and in time order.
+
+        They are those of the strain channels, or of `channels`, which may include `station.sensors`.
+        """
         # The cursor comes first: whatever a writer archives from now on is still found in the journal.
         pending = archived_position(self.journal, self.cursors)
-        pieces = {
-            rate_hz: heapq.merge(
-                self._archive.pieces(channels, start_ns, end_ns),
-                self._journal_pieces(pending, channels, start_ns, end_ns),
+        station = self.station if channels is None else self.station.narrowed_to(channels)
+
+        def blocks(group: Sequence[Channel]) -> Iterator[Block]:
+            pieces = heapq.merge(
+                self._archive.pieces(group, start_ns, end_ns),
+                self._journal_pieces(pending, group, start_ns, end_ns),
                 key=attrgetter("start_ns"),
             )
-            for rate_hz, channels in self.station.channels_by_rate.items()
-        }
-        for block in merge_pieces(self.station, pieces, _log.warning):
+            return merge_pieces(station.narrowed_to(group), {group[0].rate_hz: pieces}, _log.warning)
+
+        for block in in_time_order(map(blocks, station.channel_groups)):
             wanted = block.between(start_ns, end_ns)
             if wanted.present.any():
                 yield wanted
@@ -183,7 +196,9 @@ class DataFolder:
             yield replace(block, channels=own, counts=block.counts[rows], present=block.present[rows])
 
     def _refill(self, block: Block) -> Block:
-        channels = [channel for channel in self.station.channels if channel.name in block.channels]
+        channels = [
+            channel for channel in self.station.as_stored().channels if channel.name in block.channels
+        ]
         half_ns = round(block.grid.period_ns / 2)
         pieces = self._archive.pieces(channels, block.start_ns - half_ns, block.end_ns) if channels else ()
         stored, counts = match_stored(block, pieces)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from erimo.blocks import Times
 from erimo.events import Event
+from erimo.processing.environment import Readings
 from erimo.processing.pipeline import Means, Signal
 
 Value = bool | int | float | str
@@ -36,6 +37,11 @@ def means_lines(site: Tags, means: Means) -> list[str]:
     }
     measurement = _MEANS_MEASUREMENTS[means.interval_s]
     return _column_lines(measurement, {**site, "channel": means.channel}, columns, means.times_ns)
+
+
+def readings_lines(site: Tags, readings: Readings) -> list[str]:
+    tags, field = {**site, "channel": readings.sensor.name}, readings.sensor.quantity.field
+    return _column_lines("environment", tags, {field: readings.values}, readings.times_ns)
 
 
 def event_line(site: Tags, revisions: Sequence[Event], *, time_ns: int | None = None) -> str:

@@ -1,6 +1,7 @@
 """`erimo check`."""
 
 import json
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,7 +52,7 @@ def check(
 
 
 def _warnings(station: "Station") -> list[str]:
-    from erimo.acquisition.serial_source import check_source
+    from erimo.acquisition.sources import check_source
 
     warnings = check_source(station)
     if station.influxdb is not None:
@@ -66,13 +67,14 @@ def _warnings(station: "Station") -> list[str]:
 
 
 def _channel_facts(channel: "Channel") -> dict[str, Any]:
-    ends = [(count - channel.zero_count) * channel.nanostrain_per_count for count in channel.count_range]
+    epoch = channel.epoch_at(time.time_ns())
+    ends = [(count - epoch.zero_count) * epoch.nanostrain_per_count for count in channel.count_range]
     return {
         "name": channel.name,
         "seed_code": channel.seed_code,
         "azimuth_deg": channel.azimuth_deg,
         "sample_rate_hz": float(channel.rate_hz),
-        "nanostrain_per_count": channel.nanostrain_per_count,
+        "nanostrain_per_count": epoch.nanostrain_per_count,
         "range_nanostrain": [round(end, 6) for end in sorted(ends)],
         "dc_coupled": channel.dc_coupled,
         "filters": list(channel.chains),
@@ -84,7 +86,7 @@ def _print_station(station: "Station") -> None:
     from rich.console import Console
     from rich.table import Table
 
-    site, source, influxdb = station.station, station.source, station.influxdb
+    site, influxdb = station.station, station.influxdb
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("Channel", "SEED", "Azimuth", "Rate", "Range (nanostrain)", "Coupling", "Filters"):
         table.add_column(heading, overflow="fold")
@@ -101,10 +103,10 @@ def _print_station(station: "Station") -> None:
         )
     typer.echo(" ".join(filter(None, [station.id, site.name, f"({site.latitude}, {site.longitude})"])))
     Console(markup=False).print(table)
-    line = (
-        f"{source.port}, {source.baud} baud, {source.protocol}" if source else "none; `erimo run` needs one"
-    )
-    typer.echo(f"Source:   {line}")
+    for sensor in station.sensors:
+        typer.echo(f"Sensor:   {sensor.name}, {sensor.seed_code}, {sensor.kind} in {sensor.quantity.unit}")
+    for line in [source.summary for source in station.all_sources] or ["none; `erimo run` needs one"]:
+        typer.echo(f"Source:   {line}")
     typer.echo(f"InfluxDB: {f'{influxdb.url}, bucket {influxdb.bucket}' if influxdb else 'none'}")
     if mqtt := station.mqtt:
         typer.echo(f"MQTT:     {mqtt.address}, {'TLS' if mqtt.tls else 'no TLS'}, {mqtt.encoding}")

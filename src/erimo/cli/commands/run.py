@@ -26,7 +26,7 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
     from erimo.daemon.service import run_daemon
 
     station = load_station(station_file)
-    if station.source is None:
+    if not station.all_sources:
         raise ConfigError(f"{station_file}: source: missing; add a [source] section that names the port")
     log = logging.getLogger("erimo")
     log.setLevel(logging.INFO)
