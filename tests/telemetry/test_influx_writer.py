@@ -100,3 +100,30 @@ def test_a_secret_in_the_station_file_is_refused_without_being_shown(tmp_path, l
     with pytest.raises(ConfigError, match="influxdb") as error:
         load_station(tmp_path / "station.toml")
     assert "s3cret" not in str(error.value).removeprefix(str(tmp_path))
+
+
+@pytest.mark.parametrize("status", [400, 413])
+@pytest.mark.parametrize("place", [0, 300])
+async def test_a_point_that_is_refused_without_a_reason_blocks_no_other(status, place):
+    stored = set()
+
+    async def handler(request):
+        lines = (await request.text()).split("\n")
+        stored.update(() if "bad" in lines else lines)
+        return web.Response(status=status if "bad" in lines else 204)
+
+    await write_to(handler, [*LINES[:place], "bad", *LINES[place:]])
+    assert stored == set(LINES)
+
+
+@pytest.mark.parametrize("status", [400, 413])
+async def test_a_server_that_recovers_in_mid_batch_gets_every_point(status):
+    stored, answers = set(), iter([status] * 12)
+
+    async def handler(request):
+        lines, answer = (await request.text()).split("\n"), next(answers, 204)
+        stored.update(lines if answer == 204 else ())
+        return web.Response(status=answer)
+
+    await write_to(handler, LINES)
+    assert stored == set(LINES)
