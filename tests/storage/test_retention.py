@@ -7,6 +7,7 @@ import obspy
 import pytest
 
 from erimo.daemon import recorder
+from erimo.daemon.replay import replay_blocks
 from erimo.errors import StorageError
 from erimo.storage import journal
 from erimo.storage.folder import DataFolder
@@ -124,6 +125,15 @@ def test_a_sink_is_told_of_samples_that_left_the_archive(tmp_path, caplog):
         _, (first, second, *_) = content(folder, 0, 100)
     assert (len(first[0]), len(second[0])) == (0, 98)
     assert "samples from 2024-06-03T16:00:00" in caplog.text
+
+
+def test_replay_trims_what_it_has_archived(tmp_path):
+    block = make_block(STATION, random_counts(5000))
+    with DataFolder.open(tmp_path, STATION) as folder:
+        replay_blocks(STATION, folder, [block.cut(start, start + 500) for start in range(0, 5000, 500)])
+        assert whole_segments(tmp_path) == 1
+        assert any(tmp_path.glob("journal/*.outline"))
+        assert content(folder, 0, 5000)[1][0] == [block.times_ns().tolist(), block.counts[0].tolist()]
 
 
 def store_days(folder, days):

@@ -63,6 +63,8 @@ def replay_blocks(
     report.events = detection.finish()
     if follower_was_done and folder.journal.end != journal_end:
         folder.cursors.save(_EVENTS_CURSOR, {"position": folder.journal.end})
+    while folder.trim_journal(sure_after=journal_end):
+        pass
     return report
 
 

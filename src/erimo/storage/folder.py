@@ -110,14 +110,19 @@ class DataFolder:
             self._writer()
             return self._archive.match(block)
 
-    def trim_journal(self, *, keep_bytes: int | None = None) -> bool:
-        """Trim a bounded piece of what is archived, and say if there was any."""
+    def trim_journal(self, *, keep_bytes: int | None = None, sure_after: Position | None = None) -> bool:
+        """Trim a bounded piece of what is archived, and say if there was any.
+
+        `sure_after` spares reading the archive back, for a writer that appended only what it lacked.
+        """
         if keep_bytes is None:
             keep_bytes = round(self.station.storage.journal_mib * 2**20)
         with self._archive_lock:
             self._writer()
             archived = archived_position(self.journal, self.cursors)
-            return self.journal.trim(archived, keep_bytes=keep_bytes, damaged_folder=self.path / "damaged")
+            return self.journal.trim(
+                archived, keep_bytes=keep_bytes, damaged_folder=self.path / "damaged", sure_after=sure_after
+            )
 
     def expire_archive(self, keep_days: int) -> None:
         """Delete all but the newest day and `keep_days` before it.

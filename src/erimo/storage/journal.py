@@ -141,10 +141,13 @@ class Journal:
                 break
         return earliest
 
-    def trim(self, archived: Position, *, keep_bytes: int, damaged_folder: Path) -> bool:
+    def trim(
+        self, archived: Position, *, keep_bytes: int, damaged_folder: Path, sure_after: Position | None = None
+    ) -> bool:
         """Trim about a segment's worth of what lies before `archived`, and say if there was any.
 
-        The newest `keep_bytes` stay whole, and so does the last segment.
+        The newest `keep_bytes` stay whole, and so does the last segment. Counts are first compared with
+        the archive's, except in the segments that were begun after `sure_after`.
         """
         trimmed_bytes, trimmed = 0, False
         with storage_errors(self._folder):
@@ -154,7 +157,8 @@ class Journal:
                 needed = segment * _SEGMENT_SPAN + size > archived or whole_bytes - size < keep_bytes
                 if needed or trimmed_bytes >= SEGMENT_BYTES:
                     break
-                self._trim_segment(segment, damaged_folder)
+                is_sure = sure_after is not None and segment > sure_after // _SEGMENT_SPAN
+                self._trim_segment(segment, damaged_folder, None if is_sure else self._refilled)
                 trimmed_bytes, whole_bytes, trimmed = trimmed_bytes + size, whole_bytes - size, True
         return trimmed
 
@@ -172,9 +176,7 @@ class Journal:
                     self._segments = self._segments[1:]
                 self._path(segment, ".outline").unlink(missing_ok=True)
 
-    def _trim_segment(self, segment: int, damaged_folder: Path) -> None:
-        assert self._writable
-        assert self._refill is not None
+    def _trim_segment(self, segment: int, damaged_folder: Path, refill: Refill | None) -> None:
         path, base = self._path(segment), segment * _SEGMENT_SPAN
 
         def entries() -> Iterator[Entry]:
@@ -185,16 +187,14 @@ class Journal:
                         replace_file(damaged_folder / f"{path.name}.{start - base}", file.read(after - start))
                 yield start - base, record, after - base
 
-        replace_file(self._path(segment, ".outline"), encode_outline(entries(), self._refill))
+        replace_file(self._path(segment, ".outline"), encode_outline(entries(), refill))
         path.unlink()
 
     def _decode(self, run: list[Record], position: Position) -> Block:
         block = decode_run(run)
         if not run[0].is_hollow:
             return block
-        if self._refill is None:
-            raise StorageError(f"{self._folder}: is trimmed, and cannot be read without its archive")
-        refilled = self._refill(block)
+        refilled = self._refilled(block)
         lacking = (block.present & ~refilled.present).any(axis=0)
         if lacking.any() and self._lacking_reported != position // _SEGMENT_SPAN:
             self._lacking_reported = position // _SEGMENT_SPAN
@@ -203,6 +203,11 @@ class Journal:
                 format_time(block.grid.time_ns(block.first_index + int(lacking.argmax()))),
             )
         return refilled
+
+    def _refilled(self, block: Block) -> Block:
+        if self._refill is None:
+            raise StorageError(f"{self._folder}: was opened without its archive")
+        return self._refill(block)
 
     def _path(self, segment: int, suffix: str = ".journal") -> Path:
         return self._folder / f"{segment:010d}{suffix}"

@@ -35,8 +35,8 @@ _ROW = np.dtype(
 )
 
 
-def encode_outline(entries: Iterable[Entry], refill: Refill) -> bytes:
-    """A record keeps its counts unless `refill` gives back every one of them."""
+def encode_outline(entries: Iterable[Entry], refill: Refill | None) -> bytes:
+    """A record keeps its counts unless `refill` gives back every one of them. With None, none does."""
     layouts: dict[str, int] = {}
     rows, payloads, next_index = [], [], 0
     for run in _runs(entries):
@@ -95,9 +95,9 @@ def _runs(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         yield run
 
 
-def _hollowed(run: list[Record], refill: Refill) -> list[Record]:
-    if not run:
-        return []
+def _hollowed(run: list[Record], refill: Refill | None) -> list[Record]:
+    if not run or refill is None:
+        return [record.hollowed() for record in run]
     block = decode_run(run)
     archived = refill(block)
     lacking = (block.present & (~archived.present | (archived.counts != block.counts))).any(axis=0)
