@@ -19,7 +19,6 @@ _SURFACE_WAVE_PERIOD_S = 8.0
 _SHORTEST_DISTANT_PERIOD_S = 1.5
 _LONGEST_PULSE_WITHOUT_P_S = 20.0
 _SHARP_EDGE_S = 1.0
-_CLEAN_DOMINANCE = 0.7
 _ABRUPT_ENERGY_RATIO = 6.0
 _ONSET_S = 4.0
 _BEFORE_ONSET_S = 20.0
@@ -73,10 +72,9 @@ def classify(view: View, phases: Phases, gauges: Participation, *, distant_waves
 
 def _is_an_earthquakes_pulse(phases: Phases, gauges: Participation, *, ended: bool) -> bool:
     """A pulse is polarised, so it may miss a gauge or two. The less else there is, the cleaner it must be."""
-    clean = phases.dominance >= _CLEAN_DOMINANCE
-    if clean and (phases.p is not None or gauges.active.sum() >= 2):
+    if phases.clean and (phases.p is not None or gauges.active.sum() >= 2):
         return True
-    return gauges.widespread and (clean or ended)
+    return gauges.widespread and (phases.clean or ended)
 
 
 class _Shape:

@@ -7,6 +7,7 @@ change keeps the near field and microseism, which are smooth, from biasing the p
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -183,10 +184,12 @@ def _noise_energy(background: Floats, width: int) -> float:
     """What the best cycle of microseism alone would explain. Its long swings outweigh a small, quick S."""
     if background.shape[1] < 4 * width:
         return 0.0
-    power = sum(np.correlate(row, _lobe(width)) ** 2 for row in background)
-    return _NOISE_PEAK_RATIO * float(np.quantile(power, 0.25))
+    count = background.shape[1] // width
+    power = ((background[:, -count * width :].reshape(-1, count, width) @ _lobe(width)) ** 2).sum(axis=0)
+    return _NOISE_PEAK_RATIO * float(np.partition(power, count // 4)[count // 4])
 
 
+@cache
 def _lobe(width: int) -> Floats:
     """The rate of change in an edge that takes `width` samples, with unit energy."""
     lobe = np.sin(np.pi * (np.arange(width) + 0.5) / width)

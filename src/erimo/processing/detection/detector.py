@@ -191,7 +191,11 @@ class _Run:
         alarm = candidate.alarm
         age_ns = now_ns - alarm.time_ns
         later_looks_ns = [look_s * NS_PER_S for look_s in _LOOKS_S if look_s * NS_PER_S > age_ns]
-        reading = self._read(alarm, now_ns)
+        reading = candidate.reading
+        if reading is None or not self._still_stands(
+            reading, now_ns, last_look=ending or age_ns >= LONGEST_S_MINUS_P_S * NS_PER_S
+        ):
+            reading = self._read(alarm, now_ns)
         if reading is None and candidate.reading is None:
             self._candidate = None
             return []
@@ -207,6 +211,12 @@ class _Run:
         self._candidate = None
         self._claimed_until_ns = now_ns if reading.kind == "distant" else reading.claimed_until_ns
         return self._settle(candidate, reading, now_ns)
+
+    def _still_stands(self, reading: Reading, now_ns: int, *, last_look: bool) -> bool:
+        """Whether reading again can be spared: a whole S pulse was seen, and nothing has triggered since."""
+        if not reading.complete or (last_look and reading.distance is None):
+            return False
+        return not any(reading.span.end_ns < each.time_ns < now_ns and not each.slow for each in self._alarms)
 
     def _read(self, alarm: Alarm, now_ns: int) -> Reading | None:
         stretch = self._record.between(alarm.time_ns - BACKGROUND_NS, now_ns)

@@ -12,6 +12,7 @@ from erimo.processing.detection.weak_p import Pick, pick_by_shape
 LONGEST_S_MINUS_P_S = 135
 _LOOK_BACK_S = 60.0
 _LEAST_S_MINUS_P_S = 0.8
+_CLEAN_DOMINANCE = 0.7
 _PULSE_DOMINANCE = 0.5
 _FAINT_DOMINANCE = 0.3
 _LEAST_S_ENERGY_RISE = 2.5
@@ -34,6 +35,10 @@ class Phases:
     def thinning(self) -> int:
         """How many samples may be averaged to leave eight to a period."""
         return 1 if self.strongest is None else max(1, round(self.strongest.period / 8))
+
+    @property
+    def clean(self) -> bool:
+        return self.dominance >= _CLEAN_DOMINANCE
 
     @property
     def pulse_like(self) -> bool:

@@ -30,7 +30,10 @@ _SURFACE_WAVE_SHARE_OF_LAG = 0.8
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """`span` covers the event's direct waves. Triggers before `claimed_until_ns` are its own."""
+    """`span` covers the event's direct waves. Triggers before `claimed_until_ns` are its own.
+
+    It is `complete` once a clean S pulse has passed, with enough after it to show that it stands alone.
+    """
 
     kind: Kind
     certain: bool
@@ -45,6 +48,7 @@ class Reading:
     s_wave: SWave | None = None
     dead_rows: list[int] = field(default_factory=list)
     is_glitch: bool = False
+    complete: bool = False
 
 
 def read(
@@ -161,6 +165,9 @@ def _with_phases(
         s_time_ns=view.time_ns(s.index),
         distance=distance,
         s_wave=s_wave,
+        complete=reading.certain
+        and phases.clean
+        and len(view) > cycle.stop + max(cycle.period / 2, view.rate_hz),
         flags=frozenset(flags),
         span=Span(reading.span.start_ns - round(lead_s / 3 * NS_PER_S), reading.span.end_ns),
         claimed_until_ns=reading.claimed_until_ns + round(trailing_s * NS_PER_S),

@@ -94,14 +94,21 @@ class _Bins:
 
 def _binned(times_s: Floats, values: Floats, segments: Times, rate_hz: float) -> _Bins:
     """Ten-second means, none of which spans an event, without the samples that a spike has hit."""
-    breaks = (np.diff(times_s // _BIN_S) != 0) | (np.diff(segments) != 0)
-    rows = []
-    for part in np.split(np.arange(len(values)), np.flatnonzero(breaks) + 1):
-        if len(part) >= _BIN_S * rate_hz / 2:
-            ordered = np.sort(values[part])[1:-1]
-            rows.append((times_s[part].mean(), ordered.mean(), ordered.var(), segments[part[0]]))
-    table = np.array(rows).reshape(-1, 4)
-    return _Bins(table[:, 0], table[:, 1], table[:, 2], table[:, 3].astype(np.int64))
+    if len(values) == 0:
+        return _Bins(times_s, values, values, segments)
+    starts = np.flatnonzero(np.append(True, (np.diff(times_s // _BIN_S) != 0) | (np.diff(segments) != 0)))
+    lengths = np.diff(starts, append=len(values))
+    firsts = values[starts]
+    values = values - np.repeat(firsts, lengths)
+    extremes = np.array([np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)])
+    kept = np.maximum(lengths - 2, 1)
+    means = (np.add.reduceat(values, starts) - extremes.sum(axis=0)) / kept
+    variances = np.maximum(
+        (np.add.reduceat(values**2, starts) - (extremes**2).sum(axis=0)) / kept - means**2, 0
+    )
+    full = lengths >= max(3, _BIN_S * rate_hz / 2)
+    middles_s = np.add.reduceat(times_s, starts) / lengths
+    return _Bins(middles_s[full], (firsts + means)[full], variances[full], segments[starts][full])
 
 
 def _offset(bins: _Bins, after: int, quantum_nanostrain: float) -> tuple[float, float]:
