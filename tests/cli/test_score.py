@@ -15,7 +15,8 @@ ACCEPTANCE = Path(__file__).parents[2] / "config/scenarios/acceptance.toml"
 @pytest.mark.parametrize("protocol", ["ascii", "binary"])
 def test_a_daemon_on_a_pty_is_accepted_through_every_fault(tmp_path, protocol):
     link, truth, station = tmp_path / "port", tmp_path / "truth.csv", tmp_path / "station.toml"
-    station.write_text(f'{ERIMO_STATION.read_text()}\n[source]\nport = "{link}"\nprotocol = "{protocol}"\n')
+    channels = ERIMO_STATION.read_text().partition("\n[source]")[0]
+    station.write_text(f'{channels}\n[source]\nport = "{link}"\nprotocol = "{protocol}"\n')
     play = [
         *ERIMO,
         "simulate",

@@ -54,11 +54,11 @@ def _worth(truths: Sequence[Truth], pairs: dict[int, Pair]) -> float:
 
 
 def _misfit_s(truth: Truth, event: Event, offset_ns: int) -> float:
-    """How far the first arrival is from P or, where P was not seen, from S."""
-    time_ns = event.time_ns - offset_ns
-    unseen_s = _NEAR_S if event.p_time_ns is None else float("inf")
-    return min(
-        abs(time_ns - truth.p_time_ns) / NS_PER_S, abs(time_ns - truth.s_time_ns) / NS_PER_S + unseen_s
+    """The errors of both picks. One that is lacking counts as a poor one."""
+    p_ns = event.time_ns if event.s_time_ns is None else event.p_time_ns
+    return sum(
+        _NEAR_S if pick_ns is None else abs(pick_ns - offset_ns - true_ns) / NS_PER_S
+        for pick_ns, true_ns in ((p_ns, truth.p_time_ns), (event.s_time_ns, truth.s_time_ns))
     )
 
 

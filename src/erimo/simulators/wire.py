@@ -20,6 +20,7 @@ def on_the_wire(
     """The bytes of blocks of one rate. None stands for a stretch in which the port is unplugged."""
     random = np.random.default_rng((scenario.seed, _GARBAGE))
     for block, kinds in _between_faults(scenario, blocks):
+        whole = np.asarray(block.present.all(axis=0))
         if "unplug" in kinds:
             yield None
         elif kinds & {"silence", "restart"}:
@@ -30,13 +31,12 @@ def on_the_wire(
             yield b"7" * len(encode(block))
         elif "corrupt_frames" in kinds:
             frames = map(encode, (block.cut(index, index + 1) for index in range(len(block))))
-            whole = block.present.all(axis=0)
             yield b"".join(
                 frame if good else _corrupted(frame, random)
                 for frame, good in zip(frames, whole, strict=True)
             )
         else:
-            yield b"".join(encode(block.cut(*run)) for run in true_runs(block.present.all(axis=0)))
+            yield b"".join(encode(block.cut(*run)) for run in true_runs(whole))
 
 
 def _between_faults(scenario: Scenario, blocks: Iterable[Block]) -> Iterator[tuple[Block, set[str]]]:
