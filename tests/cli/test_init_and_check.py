@@ -60,6 +60,13 @@ def test_what_is_absent_is_a_warning_unless_strict(tmp_path):
         assert said in refusal
 
 
+def test_the_range_is_that_of_the_calibration_in_force(tmp_path):
+    epoch = "[[channels.calibrations]]\nstart = {}-01-01\nnanostrain_per_count = {}\nzero_count = 500\n"
+    (tmp_path / "station.toml").write_text(station_toml(epoch.format(2020, 2) + epoch.format(2200, 3)))
+    channel = erimo_json("check", tmp_path / "station.toml")[0]["channels"][-1]
+    assert (channel["nanostrain_per_count"], channel["range_nanostrain"]) == (2, [-1000, 1046])
+
+
 def test_an_invalid_file_is_an_error(tmp_path):
     (tmp_path / "station.toml").write_text(station_toml().replace("bits", "bit", 1))
     assert (
