@@ -16,6 +16,8 @@ Bools = NDArray[np.bool_]
 Counts = NDArray[np.int32]
 Times = NDArray[np.int64]
 
+_LARGEST_HEADER_INTEGER = 32_767
+
 
 class TimingQuality(IntEnum):
     """How far sample times can be trusted, on miniSEED's scale of 0 to 100."""
@@ -110,6 +112,14 @@ class Block:
         start = 0 if start_ns is None else self.grid.index_from(start_ns) - self.first_index
         stop = len(self) if end_ns is None else self.grid.index_from(end_ns) - self.first_index
         return self.cut(max(start, 0), max(stop, 0))
+
+
+def storable_rate(rate_hz: float) -> Fraction:
+    """The nearest rate that miniSEED 2 holds: a ratio of 16-bit integers, or at some cost a 32-bit float."""
+    ratio = Fraction(rate_hz).limit_denominator(int(_LARGEST_HEADER_INTEGER / max(rate_hz, 1)))
+    if abs(ratio / rate_hz - 1) < 5e-8:
+        return ratio
+    return Fraction(float(np.float32(rate_hz))).limit_denominator(1 << 31)
 
 
 def true_runs(mask: Bools) -> list[tuple[int, int]]:

@@ -1,7 +1,6 @@
 """Measures a digitiser's clock against the host's, and steers the sample grid after it."""
 
 import math
-from collections import deque
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -9,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from erimo.acquisition.clock_host import FASTEST_SLEW, is_set, timing_quality
-from erimo.blocks import SampleGrid, TimingQuality
-from erimo.times import NS_PER_S
+from erimo.blocks import Floats, SampleGrid, TimingQuality, storable_rate
+from erimo.times import NS_PER_DAY, NS_PER_S
 
 _WINDOW_S = 10
 _LEAST_WINDOW_SAMPLES = 4
@@ -20,10 +19,10 @@ _PHASE_WINDOWS = 6
 _WIDEST_DRIFT = 0.004
 _LEAST_RATE_CHANGE = 5e-7
 _TOLERANCE_NS = 5_000_000
+_EVE_NS = 1_200_000_000
 _LONGEST_SLEW_NS = 2 * 3600 * NS_PER_S
 # Well under half a sample, which every reader would take for a gap or an overlap.
 _LARGEST_STEP_PERIODS = 0.3
-_LARGEST_HEADER_INTEGER = 32_767
 
 
 class _Estimate(NamedTuple):
@@ -46,29 +45,51 @@ class ClockTracker:
         self._period_ns = period_ns = float(NS_PER_S / nominal_hz)
         self._window_samples = max(_LEAST_WINDOW_SAMPLES, math.ceil(_WINDOW_S * nominal_hz))
         # Readers smooth a smaller step away: ObsPy's merge up to 1 % of a sample, ours 2 % or 10 ms.
-        self._least_step_ns = max(0.012 * period_ns, min(0.024 * period_ns, 12e6))
+        self._least_step_ns = max(0.016 * period_ns, min(0.024 * period_ns, 12e6))
         self._largest_step_ns = _LARGEST_STEP_PERIODS * period_ns
-        self._arrivals: deque[tuple[int, int]] = deque(maxlen=_KEPT_WINDOWS)
+        self._arrivals = np.empty((0, 2), np.int64)
         self._promptest: tuple[int, int] | None = None
         self._window_end = self._window_samples
         self._slew_end: int | None = None
         self._step_after_slew_ns = 0.0
+        self._error_ns = 0.0
+        self._left_nominal = False
+        self._torn_day: int | None = None
 
     def steer(self, grid: SampleGrid, next_index: int, now_ns: int) -> SampleGrid:
         """The grid from `next_index` on, given that the sample before it has just arrived."""
         self._note_arrival(next_index - 1, now_ns)
+        given = grid
         if self._slew_end is not None and next_index >= self._slew_end:
             self._slew_end = None
             grid = _bent(grid, next_index, self._step_after_slew_ns, self.rate_hz)
-        if next_index >= self._window_end and self._promptest is not None:
-            self._arrivals.append(self._promptest)
-            self._promptest, self._window_end = None, next_index + self._window_samples
+        elif next_index >= self._window_end and self._promptest is not None:
+            self._arrivals = np.concatenate((self._arrivals[1 - _KEPT_WINDOWS :], [self._promptest]))
+            self._promptest = None
+            self._window_end = (next_index // self._window_samples + 1) * self._window_samples
             if is_set(now_ns) and (estimate := self._estimate(grid, next_index)):
                 grid = self._corrected(grid, next_index, estimate, now_ns)
+        # One step at a time: two could add up to a gap, or cancel.
+        if grid.origin_ns == given.origin_ns:
+            grid = self._torn_before_midnight(grid, next_index)
         lead_ns = max(0, grid.time_ns(next_index - 1) - now_ns)
         if timing_quality(lead_ns, now_ns) == TimingQuality.QUESTIONABLE:
             return replace(grid, quality=TimingQuality.QUESTIONABLE)
         return grid
+
+    def _torn_before_midnight(self, grid: SampleGrid, index: int) -> SampleGrid:
+        """ObsPy's SDS client lines a day file up with the last trace before it by the first rate it read.
+
+        Where there are several rates, only a very short last trace keeps that from moving the new day.
+        """
+        self._left_nominal = self._left_nominal or grid.rate_hz != self._nominal_hz
+        day, into_day_ns = divmod(grid.time_ns(index), NS_PER_DAY)
+        if not self._left_nominal or day == self._torn_day:
+            return grid
+        if NS_PER_DAY - into_day_ns > max(_EVE_NS, 2 * self._period_ns):
+            return grid
+        self._torn_day = day
+        return _bent(grid, index, math.copysign(self._least_step_ns, self._error_ns), grid.rate_hz)
 
     def _note_arrival(self, index: int, now_ns: int) -> None:
         best = self._promptest
@@ -79,15 +100,15 @@ class ClockTracker:
         """None until enough is known, and for a sender that does not keep real time."""
         if len(self._arrivals) < _SETTLING_WINDOWS:
             return None
-        arrivals = np.array(self._arrivals) - (next_index, grid.time_ns(next_index))
+        arrivals = self._arrivals - (next_index, grid.time_ns(next_index))
         indexes, times_ns = arrivals.T.astype(np.float64)
         # Pairs so close that a step of the host's clock spoils too few of them to move the median.
         apart = len(indexes) // 6 + 1
         periods_ns = (times_ns[apart:] - times_ns[:-apart]) / (indexes[apart:] - indexes[:-apart])
-        period_ns = float(np.median(periods_ns))
+        period_ns = _median(periods_ns)
         if abs(period_ns / self._period_ns - 1) > _WIDEST_DRIFT:
             return None
-        spread_ns = 1.48 * float(np.median(np.abs(periods_ns - period_ns)))
+        spread_ns = 1.48 * _median(np.abs(periods_ns - period_ns))
         known_ns = float(NS_PER_S / self.rate_hz)
         doubt_ns = max(4 * spread_ns / math.sqrt(len(periods_ns)), _LEAST_RATE_CHANGE * known_ns)
         error_ns = float((times_ns - indexes * period_ns)[-_PHASE_WINDOWS:].min())
@@ -104,11 +125,12 @@ class ClockTracker:
             step_ns = math.copysign(min(abs(error_ns), self._largest_step_ns), error_ns)
             error_ns -= step_ns
             if abs(error_ns) > tolerance_ns:
-                slew_hz = _storable(float(self._nominal_hz) * (1 - math.copysign(FASTEST_SLEW, error_ns)))
+                slew_hz = storable_rate(float(self._nominal_hz) * (1 - math.copysign(FASTEST_SLEW, error_ns)))
                 grid = _bent(grid, index, step_ns, slew_hz)
                 self._plan_end_of_slew(grid, index, error_ns)
             else:
                 grid = _bent(grid, index, step_ns, self.rate_hz)
+        self._error_ns = error_ns
         doubt_ns = max(0, abs(error_ns) - self._least_step_ns) + 2 * estimate.noise_ns
         return replace(grid, quality=timing_quality(doubt_ns, now_ns))
 
@@ -123,19 +145,18 @@ class ClockTracker:
         if abs(period_ns / self._period_ns - 1) < _LEAST_RATE_CHANGE:
             return self._nominal_hz
         return (
-            self.rate_hz if period_ns == float(NS_PER_S / self.rate_hz) else _storable(NS_PER_S / period_ns)
+            self.rate_hz
+            if period_ns == float(NS_PER_S / self.rate_hz)
+            else storable_rate(NS_PER_S / period_ns)
         )
+
+
+def _median(values: Floats) -> float:
+    """Several times as quick as numpy's on so few values."""
+    return float(np.sort(values)[len(values) // 2])
 
 
 def _bent(grid: SampleGrid, index: int, step_ns: float, rate_hz: Fraction) -> SampleGrid:
     """A grid at `rate_hz` on which sample `index` comes `step_ns` later, on a whole microsecond."""
     time_ns = (grid.time_ns(index) + round(step_ns)) // 1000 * 1000
     return SampleGrid(time_ns - SampleGrid(0, rate_hz).time_ns(index), rate_hz, grid.quality)
-
-
-def _storable(rate_hz: float) -> Fraction:
-    """The nearest rate that miniSEED 2 holds: a ratio of 16-bit integers, or at some cost a 32-bit float."""
-    ratio = Fraction(rate_hz).limit_denominator(int(_LARGEST_HEADER_INTEGER / max(rate_hz, 1)))
-    if abs(ratio / rate_hz - 1) < 5e-8:
-        return ratio
-    return Fraction(float(np.float32(rate_hz))).limit_denominator(1 << 31)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from erimo.acquisition.clock_health import ClockHealth
 from erimo.acquisition.frames import Totals
 from erimo.blocks import Block, Counts
 from erimo.config.channel import Channel
@@ -64,6 +65,7 @@ class Health:
         self._group_ends_ns: dict[tuple[str, ...], int] = {}
         self._clock_leads_s: dict[tuple[str, ...], float] = {}
         self._gaps = 0
+        self._clocks = ClockHealth(station)
 
     def observe(self, block: Block) -> None:
         now_s = time.monotonic()
@@ -74,6 +76,7 @@ class Health:
                 self._sensors_heard_s[name] = now_s
         if self._channels.keys().isdisjoint(block.channels):
             return
+        self._clocks.observe(block)
         if self._end_ns is None:
             self._first_start_ns = block.start_ns
         if (
@@ -100,6 +103,7 @@ class Health:
             "gaps": self._gaps,
             "last_sample_age_s": now_s - self._last_sample_s,
             "clock_lead_s": max(self._clock_leads_s.values(), key=abs, default=0.0),
+            **self._clocks.fields(),
             "journal_ok": self._recorder.faults.fault is None,
             "samples_dropped": self._recorder.dropped_samples,
             "disk_free_bytes": shutil.disk_usage(self._data_dir).free,

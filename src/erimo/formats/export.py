@@ -14,7 +14,7 @@ from erimo.config.environment import Sensor
 from erimo.config.station import Station
 from erimo.events import Event
 from erimo.formats.csv_rows import format_rows
-from erimo.formats.mseed import pack_float_records, pack_records
+from erimo.formats.mseed import pack_float_records, pack_records, tear_mark
 from erimo.processing.calibration import is_clipped, to_nanostrain
 from erimo.processing.pipeline import Pipeline, PipelineOutput
 from erimo.times import NS_PER_S
@@ -72,12 +72,16 @@ class Export:
             yield format_rows(rows.times_ns, rows.values, decimals)
 
     def mseed(self) -> Iterator[bytes]:
+        last: dict[str, Block] = {}
         for block in self._read(self._selection.start_ns, self._selection.end_ns):
             for channel in self._station.channels:
                 if channel.name in block.channels:
                     row = block.channels.index(channel.name)
                     for start, stop in true_runs(block.present[row]):
-                        yield self._records(channel, block.cut(start, stop), row)
+                        run = block.cut(start, stop)
+                        mark = tear_mark(self._station, channel, last.get(channel.name), run)
+                        last[channel.name] = run
+                        yield mark + self._records(channel, run, row)
 
     def _records(self, channel: Channel, run: Block, row: int) -> bytes:
         self.reached_ns = run.end_ns

@@ -96,7 +96,7 @@ class _Merger:
 
     def _is_on_grid(self, piece: Block) -> bool:
         grid = self._grid
-        if grid is None or grid.rate_hz != piece.grid.rate_hz:
+        if grid is None or (grid.rate_hz, grid.quality) != (piece.grid.rate_hz, piece.grid.quality):
             return False
         return abs(grid.time_ns(grid.nearest_index(piece.start_ns)) - piece.start_ns) <= self._tolerance_ns
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,14 @@ from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.merge import Note
 from erimo.formats.mseed_index import Span, index_records
+from erimo.formats.mseed_timing import (
+    RATE_FIELDS,
+    RATE_THAT_NEEDS_A_BLOCKETTE,
+    Stretch,
+    is_hidden_tear,
+    set_quality,
+    with_rate,
+)
 from erimo.times import format_time
 
 __all__ = [
@@ -23,13 +32,16 @@ __all__ = [
     "pack_float_records",
     "pack_records",
     "read_spans",
+    "sample_count",
     "source_id",
+    "tear_mark",
 ]
 
 RECORD_BYTES = 512
 RATE_TOLERANCE = 0.005
 """How far a digitiser's measured rate may lie from the nominal one, as a part of it."""
 _STEIM2_STEP_LIMIT = 1 << 29
+_SAMPLE_COUNT_FIELD = slice(30, 32)
 
 
 def source_id(station: Station, channel: Channel) -> str:
@@ -49,16 +61,63 @@ def pack_records(
         return []
     fits_steim2 = np.abs(np.diff(counts.astype(np.int64))).max(initial=0) < _STEIM2_STEP_LIMIT
     encoding = DataEncoding.STEIM2 if fits_steim2 else DataEncoding.INT32
-    record = _first_record(source_id(station, channel), grid, first_index, encoding)
-    return list(record.generate(np.ascontiguousarray(counts, dtype=np.int32), "i"))
+    samples = np.ascontiguousarray(counts, dtype=np.int32)
+    return _pack(source_id(station, channel), grid, first_index, samples, encoding)
 
 
 def pack_float_records(
     station: Station, channel: Channel, grid: SampleGrid, first_index: int, values: Floats
 ) -> list[bytes]:
     """As `pack_records`, for calibrated values."""
-    record = _first_record(source_id(station, channel), grid, first_index, DataEncoding.FLOAT64)
-    return list(record.generate(np.ascontiguousarray(values), "d"))
+    samples = np.ascontiguousarray(values)
+    return _pack(source_id(station, channel), grid, first_index, samples, DataEncoding.FLOAT64)
+
+
+def tear_mark(station: Station, channel: Channel, last: Stretch | None, run: Stretch) -> bytes:
+    """What a file needs between two runs: nothing, or a record with no samples.
+
+    That is the one mark at which ObsPy's reader ends a trace, where the tear is under half a sample.
+    """
+    if last is None or not is_hidden_tear(last, run):
+        return b""
+    grid = SampleGrid(run.start_ns, run.grid.rate_hz, run.grid.quality)
+    return _empty_record(source_id(station, channel), grid)
+
+
+def sample_count(record: bytes) -> int:
+    """Of a record that was packed here."""
+    return int.from_bytes(record[_SAMPLE_COUNT_FIELD], "big")
+
+
+def _pack(
+    fdsn_id: str, grid: SampleGrid, first_index: int, samples: Counts | Floats, encoding: DataEncoding
+) -> list[bytes]:
+    record = _first_record(fdsn_id, grid, first_index, encoding)
+    sample_type = "d" if encoding == DataEncoding.FLOAT64 else "i"
+    rate_fields = _inexact_rate_fields(grid.rate_hz)
+    if rate_fields is None:
+        return list(record.generate(samples, sample_type))
+    # One at a time, or libmseed would time them by the stand-in rate.
+    record.samprate = RATE_THAT_NEEDS_A_BLOCKETTE
+    records, start = [], 0
+    while start < len(samples):
+        record.starttime = grid.time_ns(first_index + start)
+        packed, *_ = record.generate(samples[start : start + 2 * RECORD_BYTES], sample_type)
+        records.append(with_rate(packed, rate_fields, grid.rate_hz))
+        start += sample_count(packed)
+    return records
+
+
+@lru_cache(maxsize=64)
+def _inexact_rate_fields(rate_hz: Fraction) -> bytes | None:
+    """The fixed header's form of the rate, if libmseed by itself would not write the rate truly."""
+    packed = _empty_record("FDSN:XX_ERM__M_S_1", SampleGrid(0, rate_hz))
+    written_hz = next(record.samprate for record in MS3Record.from_buffer(packed))
+    return None if abs(written_hz / rate_hz - 1) < 1e-12 else packed[RATE_FIELDS]
+
+
+def _empty_record(fdsn_id: str, grid: SampleGrid) -> bytes:
+    return b"".join(_first_record(fdsn_id, grid, 0, DataEncoding.STEIM2).generate(np.empty(0, np.int32), "i"))
 
 
 def _first_record(fdsn_id: str, grid: SampleGrid, first_index: int, encoding: DataEncoding) -> MS3Record:
@@ -69,6 +128,8 @@ def _first_record(fdsn_id: str, grid: SampleGrid, first_index: int, encoding: Da
     # libmseed takes a negative rate as a period, which is exact where the rate is not.
     record.samprate = float(grid.rate_hz if grid.rate_hz >= 1 else -1 / grid.rate_hz)
     record.starttime = grid.time_ns(first_index)
+    if grid.quality is not None:
+        set_quality(record, grid.quality)
     return record
 
 

@@ -11,9 +11,10 @@ from typing import BinaryIO
 
 from pymseed import MiniSEEDError, MS3Record
 
-from erimo.blocks import SampleGrid
+from erimo.blocks import SampleGrid, TimingQuality, storable_rate
 from erimo.errors import InputError
 from erimo.formats.merge import MAX_BLOCK_SAMPLES, Note, grid_tolerance_ns
+from erimo.formats.mseed_timing import quality_of
 from erimo.times import NS_PER_S
 
 _log_note: Note = logging.getLogger("erimo.formats").warning
@@ -22,7 +23,7 @@ _log_note: Note = logging.getLogger("erimo.formats").warning
 _RECORD_START = re.compile(
     rb"MS\x03|[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\7\10].|.[\7\10])|[0-9]{6}V 0", re.S
 )
-_CHUNK_BYTES = 1 << 20
+LONGEST_SPAN_BYTES = _CHUNK_BYTES = 1 << 20
 _LONGEST_RECORD_BYTES = 10 << 20
 _TEXT_ENCODING = 0
 
@@ -41,10 +42,13 @@ class Span:
     sample_count: int
     start_byte: int
     end_byte: int
+    quality: TimingQuality | None = None
+    adjoins: bool = False
+    """Whether it follows its channel's last span within half a sample, with records of the same kind."""
 
     @property
     def grid(self) -> SampleGrid:
-        return SampleGrid(self.start_ns, self.rate_hz)
+        return SampleGrid(self.start_ns, self.rate_hz, self.quality)
 
     @property
     def end_ns(self) -> int:
@@ -75,23 +79,35 @@ def _spans(path: Path, records: Iterator[tuple[int, MS3Record]]) -> list[Span]:
             growing.clear()
         end_byte = start_byte + record.reclen
         source_id, rate_hz, count = record.sourceid or "", record.samprate, record.samplecnt
-        encoding = record.encoding
+        encoding, quality, adjoins = record.encoding, quality_of(record), False
         if count <= 0 or not 1e-9 < rate_hz < 1e9 or encoding == _TEXT_ENCODING:
             growing.pop(source_id, None)
             continue
         if source_id in growing:
             span, span_rate_hz, span_encoding, tolerance_ns = growing[source_id]
+            step_ns = abs(record.starttime - span.start_ns - span.sample_count * NS_PER_S / rate_hz)
+            alike = (rate_hz, encoding, quality) == (span_rate_hz, span_encoding, span.quality)
+            adjoins = alike and step_ns < 0.49 * NS_PER_S / rate_hz
             if (
-                (rate_hz, encoding) == (span_rate_hz, span_encoding)
-                and abs(record.starttime - span.start_ns - span.sample_count * NS_PER_S / rate_hz)
-                <= tolerance_ns
+                adjoins
+                and step_ns <= tolerance_ns
                 and span.sample_count + count <= MAX_BLOCK_SAMPLES
-                and end_byte - span.start_byte <= _CHUNK_BYTES
+                and end_byte - span.start_byte <= LONGEST_SPAN_BYTES
             ):
                 span.sample_count += count
                 span.end_byte = end_byte
                 continue
-        span = Span(path, source_id, record.starttime, _as_ratio(rate_hz), count, start_byte, end_byte)
+        span = Span(
+            path,
+            source_id,
+            record.starttime,
+            _as_ratio(rate_hz),
+            count,
+            start_byte,
+            end_byte,
+            quality,
+            adjoins,
+        )
         spans.append(span)
         growing[source_id] = span, rate_hz, encoding, grid_tolerance_ns(span.rate_hz)
     return spans
@@ -104,6 +120,8 @@ def _as_ratio(rate_hz: float) -> Fraction:
     ratio = above_one.limit_denominator(100)
     if abs(ratio / above_one - 1) > 1e-7:
         ratio = above_one.limit_denominator(100_000)
+        if abs(ratio / above_one - 1) > 1e-12:
+            return storable_rate(rate_hz)
     return ratio if rate_hz >= 1 else 1 / ratio
 
 

@@ -14,6 +14,7 @@ from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.merge import Note, in_time_order, merge_pieces
 from erimo.formats.mseed import read_spans, source_id
+from erimo.formats.mseed_drift import DriftFitter
 from erimo.formats.mseed_index import Span, index_records, is_mseed
 from erimo.formats.table_options import TableOptions
 from erimo.formats.waveform_csv import outside_range, read_csv_pieces
@@ -32,11 +33,11 @@ def read_waveforms(
     """
     stored = station.as_stored()
     with SpooledTemporaryFile(_SPOOL_MEMORY_BYTES) as file:
-        spool, spans = _Spool(file), list[Span]()
+        spool, spans, drift = _Spool(file), list[Span](), DriftFitter()
         paths = list(dict.fromkeys(paths))
         for path in paths:
             if is_mseed(_head(path)):
-                spans += _own_spans(stored, path, note, alone=len(paths) == 1)
+                spans += drift.straighten(_own_spans(stored, path, note, alone=len(paths) == 1))
             elif not spool.add(read_csv_pieces(station, path, table or TableOptions(), note)):
                 note(f"{path}: holds no samples")
         if not spans and not spool.entries:

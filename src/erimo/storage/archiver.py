@@ -131,5 +131,7 @@ class Archiver:
 
 
 def _continues(last: Block, run: Block) -> bool:
+    if run.grid.quality != last.grid.quality:
+        return False
     joined_end_ns = last.grid.time_ns(last.first_index + len(last) + len(run))
     return max(abs(run.start_ns - last.end_ns), abs(run.end_ns - joined_end_ns)) <= _JOIN_TOLERANCE_NS

@@ -13,12 +13,19 @@ from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.merge import Note
-from erimo.formats.mseed import Span, index_records, pack_records, read_spans, source_id
+from erimo.formats.mseed import (
+    Span,
+    index_records,
+    pack_records,
+    read_spans,
+    sample_count,
+    source_id,
+    tear_mark,
+)
 from erimo.storage.files import make_folder, replace_file, sync_path
 
 _log = logging.getLogger(__name__)
 _START = attrgetter("start_ns")
-_SAMPLE_COUNT_FIELD = slice(30, 32)
 
 
 class DayFile:
@@ -51,16 +58,19 @@ class DayFile:
         """Write an unbroken run of samples that are not in the file yet. Returns how many were taken."""
         records, count = self._pack(run), len(run)
         if full_records_only:
-            count -= int.from_bytes(records.pop()[_SAMPLE_COUNT_FIELD], "big")
+            count -= sample_count(records.pop())
         if not records:
             return 0
         make_folder(self._path.parent)
         self._changed = True
         with self._path.open("ab") as file:
+            file.write(tear_mark(self._station, self._channel, self._spans[-1] if self._spans else None, run))
             start_byte = file.tell()
             end_byte = start_byte + file.write(b"".join(records))
         own_id = source_id(self._station, self._channel)
-        span = Span(self._path, own_id, run.start_ns, run.grid.rate_hz, count, start_byte, end_byte)
+        span = Span(
+            self._path, own_id, run.start_ns, run.grid.rate_hz, count, start_byte, end_byte, run.grid.quality
+        )
         bisect.insort(self._spans, span, key=_START)
         self._disordered |= self._spans[-1] is not span
         return count
@@ -106,11 +116,13 @@ class DayFile:
         content = self._path.read_bytes()
         copy = damaged_folder / f"{self._path.name}.{zlib.crc32(content):08x}"
         replace_file(copy, content)
-        records = []
+        records, last = [], None
         for span in self._spans:
             piece = self._decode(span, _log.debug)
             for start, stop in true_runs(piece.present[0]):
-                records += self._pack(piece.cut(start, stop))
+                run = piece.cut(start, stop)
+                records += [tear_mark(self._station, self._channel, last, run), *self._pack(run)]
+                last = run
         replace_file(self._path, b"".join(records))
         self._index(_log.warning)
         _log.warning(
@@ -118,8 +130,9 @@ class DayFile:
         )
 
     def _sort(self) -> None:
-        old, content, spans = self._path.read_bytes(), bytearray(), []
+        old, content, spans = self._path.read_bytes(), bytearray(), list[Span]()
         for span in self._spans:
+            content += tear_mark(self._station, self._channel, spans[-1] if spans else None, span)
             start_byte = len(content)
             content += old[span.start_byte : span.end_byte]
             spans.append(replace(span, start_byte=start_byte, end_byte=len(content)))

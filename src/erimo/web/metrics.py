@@ -8,7 +8,7 @@ from erimo.config.station import Station
 
 Fields = Mapping[str, bool | int | float]
 
-_COUNTERS = {"frames_good", "frames_bad", "gaps", "samples_dropped", "clipped"}
+_COUNTERS = {"frames_good", "frames_bad", "gaps", "clock_tears", "samples_dropped", "clipped"}
 
 
 def format_metrics(station: Station, health: Fields) -> str:

@@ -1,15 +1,12 @@
 """Blocks as SeedLink packets. No I/O."""
 
-import struct
 from collections.abc import Container
 from typing import NamedTuple
 
 from erimo.blocks import Block, true_runs
 from erimo.config.station import Station
-from erimo.formats.mseed import pack_records
+from erimo.formats.mseed import pack_records, sample_count
 from erimo.telemetry.seedlink.commands import SEQUENCE_NUMBERS
-
-_SAMPLE_COUNT = struct.Struct(">30xH")  # its place in a miniSEED 2 header
 
 
 class Packet(NamedTuple):
@@ -47,7 +44,7 @@ def pack_block(station: Station, block: Block, seed_codes: Container[str]) -> li
                 for record in pack_records(
                     station, channel, block.grid, index, block.counts[row, start:stop]
                 ):
-                    after = index + _SAMPLE_COUNT.unpack_from(record)[0]
+                    after = index + sample_count(record)
                     span_ns = block.grid.time_ns(index), block.grid.time_ns(after) - half_ns
                     packets.append(Packet(*span_ns, channel.seed_code, record))
                     index = after
