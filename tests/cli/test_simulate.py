@@ -107,7 +107,7 @@ def test_a_serial_port_gets_the_frames(scenario):
     [
         ("--speed 0", "--speed: 0 must be above 0"),
         ("--format csv", "--format csv is for files"),
-        ("-o scenario.toml", "give --format"),
+        ("-o data.dat", "give --format"),
         ("-o endless.csv", "has no end"),
         ("--truth truth.csv", "has no end"),
         ("--truth scenario.toml", "reads or writes that file already"),
@@ -149,3 +149,11 @@ def test_a_slow_clock_sends_late(scenario, tmp_path):
         assert all(port.readline() for _ in range(615))
         # A true clock would be done after 5.5 s, with the half second before sending starts.
         assert time.monotonic() - opened_s > 5.75
+
+
+def test_in_real_time_a_port_comes_late_vanishes_and_returns_whether_or_not_it_is_read(scenario, tmp_path):
+    unplug = '[[faults]]\nkind = "unplug"\nduration_s = 0.5\ntime_s = '
+    scenario.write_text(f"duration_s = 2\n{unplug}0\n{unplug}1\n")
+    assert "give --link" in erimo("simulate", scenario, status=2).stderr
+    assert len(erimo("simulate", scenario, "--link", tmp_path / "port").stdout.split()) == 2
+    assert not (tmp_path / "port").is_symlink()

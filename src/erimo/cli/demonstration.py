@@ -119,7 +119,7 @@ def _introduce(scenario: Scenario, station: Station, port: Path, speed: float, w
     first_s = next(earthquakes(scenario, station)).p_time_s / speed
     _say("Erimo demo. The data are simulated: no instrument is attached.")
     _say(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
-    _say("Simulated strain steps are smaller than Erimo's real ones, so they give low estimates.")
+    _say("Steps are those of a half space. The step constant is Erimo's own, so their moments read low.")
     _say(f"The first earthquake is due in {first_s:.0f} s. Ctrl-C ends the demo.")
     _say(f"\nWatch it live at http://{web.host}:{web.port}/")
 
