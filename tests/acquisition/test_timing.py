@@ -18,6 +18,7 @@ from erimo.daemon.recorder import _joined
 from erimo.formats.export import Export, Selection
 from erimo.processing.pipeline import Pipeline
 from erimo.storage.folder import DataFolder
+from erimo.telemetry.seedlink.packets import pack_block
 from erimo.times import parse_time
 from tests.support.stations import make_station
 from tests.support.stores import day_files
@@ -197,3 +198,13 @@ def test_polls_keep_their_pace_and_never_repeat_a_time(step_s):
     assert sorted(np.diff(indexes))[:-1] == [1] * (len(polls) - 2)
     assert (0 in qualities) == (step_s < 0)
     assert qualities[-1] == 0 if step_s < -YEAR_S else abs(errors_s[-1]) < 0.003
+
+
+def test_seedlink_packets_state_the_measured_rate_and_quality():
+    station = one_channel(20)
+    block = record(station, digitise(900, 12, 20)[1])[-1]
+    stream = obspy.read(io.BytesIO(pack_block(station, block, {"MS1"})[-1].record), details=True)
+    assert block.grid.rate_hz != 20
+    assert stream[0].stats.sampling_rate == pytest.approx(float(block.grid.rate_hz), rel=1e-9)
+    assert stream[0].stats.endtime.ns == pytest.approx(block.times_ns()[-1], abs=2000)
+    assert stream[0].stats.mseed.blkt1001.timing_quality == 100

@@ -16,6 +16,7 @@ _LEAST_WINDOW_SAMPLES = 4
 _KEPT_WINDOWS = 360
 _SETTLING_WINDOWS = 9
 _PHASE_WINDOWS = 6
+_SLEW_WINDOWS = 4
 _WIDEST_DRIFT = 0.004
 _LEAST_RATE_CHANGE = 5e-7
 _TOLERANCE_NS = 5_000_000
@@ -125,8 +126,7 @@ class ClockTracker:
             step_ns = math.copysign(min(abs(error_ns), self._largest_step_ns), error_ns)
             error_ns -= step_ns
             if abs(error_ns) > tolerance_ns:
-                slew_hz = storable_rate(float(self._nominal_hz) * (1 - math.copysign(FASTEST_SLEW, error_ns)))
-                grid = _bent(grid, index, step_ns, slew_hz)
+                grid = _bent(grid, index, step_ns, self._slew_rate(error_ns))
                 self._plan_end_of_slew(grid, index, error_ns)
             else:
                 grid = _bent(grid, index, step_ns, self.rate_hz)
@@ -134,12 +134,23 @@ class ClockTracker:
         doubt_ns = max(0, abs(error_ns) - self._least_step_ns) + 2 * estimate.noise_ns
         return replace(grid, quality=timing_quality(doubt_ns, now_ns))
 
+    def _slew_rate(self, error_ns: float) -> Fraction:
+        """No faster than needs be, since a slew can end only when samples arrive."""
+        share = error_ns / (_SLEW_WINDOWS * self._window_samples * self._period_ns)
+        wanted = float(self.rate_hz / self._nominal_hz) - 1 - share
+        return storable_rate(float(self._nominal_hz) * (1 + min(max(wanted, -FASTEST_SLEW), FASTEST_SLEW)))
+
     def _plan_end_of_slew(self, grid: SampleGrid, index: int, error_ns: float) -> None:
         """It ends with a step: ObsPy's SDS client fails on two rates that meet exactly."""
         gain_ns = float(grid.period_ns - NS_PER_S / self.rate_hz)
         self._step_after_slew_ns = math.copysign(self._least_step_ns, gain_ns)
         samples = (error_ns - self._step_after_slew_ns) / gain_ns
-        self._slew_end = index + (int(samples) if abs(error_ns) <= _LONGEST_SLEW_NS else 0)
+        # If the host has stepped again, the next window begins a slew that suits the new error.
+        outgrown = (
+            self._slew_end is not None
+            and index + samples > self._slew_end + 2 * _SLEW_WINDOWS * self._window_samples
+        )
+        self._slew_end = index + (0 if outgrown else int(samples))
 
     def _rate_for(self, period_ns: float) -> Fraction:
         if abs(period_ns / self._period_ns - 1) < _LEAST_RATE_CHANGE:

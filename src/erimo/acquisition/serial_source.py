@@ -31,6 +31,7 @@ _BITS_PER_BYTE = 10  # 8N1: with the start and stop bits.
 _QUIET_S = 0.1
 _LOOK_S = 0.25
 _GATHER_S = 0.03
+_MID_FRAME_S = 0.005
 _REOPEN_S = 0.25
 _SILENCE_S = 30.0
 _BAD_FRAME_LOG_S = 600.0
@@ -98,7 +99,7 @@ class SerialReader:
     async def _listen(self, port: Port) -> None:
         # A line that is quiet for a moment is between frames, so what comes next is whole.
         await port.wait_for_data(_QUIET_S + 2 * _BITS_PER_BYTE / self._source.baud)
-        data = port.read()
+        data, looked_s = port.read(), time.monotonic()
         decoder = self._decoder(joined_midway=bool(data))
         self._take(decoder, data)
         if self._on_listening:
@@ -111,9 +112,10 @@ class SerialReader:
         try:
             while True:
                 if data:
-                    await asyncio.sleep(_GATHER_S)  # Or a UART would wake us for every few bytes.
+                    # Or a UART would wake us for every few bytes. A long wait would make a frame late.
+                    await asyncio.sleep(_GATHER_S if self._heard_s >= looked_s else _MID_FRAME_S)
                 await port.wait_for_data(_LOOK_S)
-                data = port.read()
+                data, looked_s = port.read(), time.monotonic()
                 self._take(decoder, data)
                 self._report_trouble()
         except asyncio.CancelledError:
