@@ -74,7 +74,8 @@ def main(spans):
             replay = ["replay", folder / "station.toml", *files, "--data-dir", scratch / "data", "--json"]
             ours, events = measure("-m", "erimo", *replay)
             print(
-                f"{days} days, load {os.getloadavg()[0]:.1f}\n  ObsPy: {baseline}\n  Erimo: {ours}, {events} events"
+            print(f"{days} days, load {os.getloadavg()[0]:.1f}")
+            print(f"  ObsPy: {baseline}\n  Erimo: {ours}, {events} events")
             )
             shutil.rmtree(scratch)
 

@@ -88,6 +88,7 @@ class Event(_Record):
     distance_km: float | None = None
     distance_sigma_km: float | None = None
     distance_from: Literal["s_minus_p", "origin"] | None = None
+    duration_s: float | None = None
     peak_nanostrain: float | None = None
     s_wave: SWave | None = None
     step: Step | None = None

@@ -55,6 +55,7 @@ class MomentConstants(Section):
 class Detection(Section):
     enabled: bool = True
     trigger_ratio: float = Field(default=4.0, ge=2)
+    slow_threshold_nanostrain: float = Field(default=12.0, gt=0)
 
 
 class Station(Section):

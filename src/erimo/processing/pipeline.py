@@ -9,12 +9,15 @@ from erimo.config.station import Station
 from erimo.events import Event
 from erimo.processing.environment import Readings, readings_in
 from erimo.processing.signals import Means, Signal
+from erimo.times import NS_PER_DAY
 
 if TYPE_CHECKING:
     from erimo.processing.conditioning import Conditioner
     from erimo.processing.detection.detector import EventDetector
 
 __all__ = ["Means", "Pipeline", "PipelineOutput", "Signal"]
+
+_LONGEST_MEMORY_NS = NS_PER_DAY
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +38,7 @@ class Pipeline:
         self._conditioners: dict[str, Conditioner] = {}
         self._sensors = station.sensors if signals else ()
         self._detector: EventDetector | None = None
+        self._end_ns = 0
         # Each half is imported only when it is wanted: scipy.signal alone costs seconds and 90 MiB.
         if signals:
             from erimo.processing import conditioning
@@ -57,12 +61,17 @@ class Pipeline:
         times_ns = [each.resume_from_ns for each in self._conditioners.values()]
         if self._detector is not None:
             times_ns.append(self._detector.resume_from_ns)
-        return min((time_ns for time_ns in times_ns if time_ns is not None), default=None)
+        # A source that fell silent long ago has nothing left to finish, and must not hold the others back.
+        recent_ns = self._end_ns - _LONGEST_MEMORY_NS
+        return min(
+            (time_ns for time_ns in times_ns if time_ns is not None and time_ns > recent_ns), default=None
+        )
 
     def push(self, block: Block) -> PipelineOutput:
         output = PipelineOutput(readings=readings_in(block, self._sensors))
         if not len(block):
             return output
+        self._end_ns = block.end_ns
         if conditioners := [
             self._conditioners[name] for name in block.channels if name in self._conditioners
         ]:

@@ -31,7 +31,11 @@ def test_forty_computed_earthquakes(recording, shared):
 
 
 def test_small_local_earthquake_among_gaps_and_a_slow_change(recording):
-    (event,) = [each for each in last_revisions(*recording("b073-local-quake")) if each.kind != "slow"]
+    slow, event = last_revisions(*recording("b073-local-quake"))
+    assert slow.kind == "slow"
+    assert abs(slow.time_ns - parse_time("2009-04-15T13:48Z")) < 300 * NS_PER_S
+    assert slow.duration_s == pytest.approx(82 * 60, rel=0.2)
+    assert 45 < slow.peak_nanostrain < 75
     assert event.kind == "local"
     assert abs(event.p_time_ns - parse_time("2009-04-15T15:56:15.3Z")) < 0.3 * NS_PER_S
     assert abs(event.s_time_ns - parse_time("2009-04-15T15:56:20Z")) < NS_PER_S
@@ -53,5 +57,5 @@ def test_noise_bursts_are_disturbances(recording):
     assert {event.kind for event in revisions(*recording("b024-noise-bursts"))} == {"disturbance"}
 
 
-def test_ten_minute_samples_raise_nothing(recording):
+def test_a_year_of_tides_and_weather_raises_nothing(recording):
     assert revisions(*recording("b004-tides")) == []

@@ -36,6 +36,14 @@ class Stretch:
                 stretch.clipped[row] = is_clipped(channel, counts) & present
         return stretch
 
+    @classmethod
+    def joined(cls, parts: "list[Stretch]") -> Self:
+        return cls(
+            np.concatenate([each.times_ns for each in parts]),
+            np.concatenate([each.nanostrain for each in parts], axis=1),
+            np.concatenate([each.clipped for each in parts], axis=1),
+        )
+
     def between(self, start_ns: int, end_ns: int) -> Self:
         start, stop = np.searchsorted(self.times_ns, [start_ns, end_ns])
         return type(self)(
@@ -61,8 +69,4 @@ class SlidingRecord:
         parts = parts or [self._stretches[-1]]
         parts[0] = parts[0].between(start_ns, end_ns)
         parts[-1] = parts[-1].between(start_ns, end_ns)
-        return Stretch(
-            np.concatenate([each.times_ns for each in parts]),
-            np.concatenate([each.nanostrain for each in parts], axis=1),
-            np.concatenate([each.clipped for each in parts], axis=1),
-        )
+        return Stretch.joined(parts)

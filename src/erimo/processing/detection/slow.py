@@ -1,0 +1,226 @@
+"""Strain that changes on several gauges over minutes to hours, with no shaking.
+
+It works on the change from each minute's mean to the next. A running median takes out earthquake steps
+and re-zeroings, and a filter with a notch at the semidiurnal tide compares each stretch with those before.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from erimo.blocks import Block, Bools, Floats, Times
+from erimo.config.channel import Channel
+from erimo.config.station import Station
+from erimo.events import Event, Step
+from erimo.processing.detection.estimates import significant_digits
+from erimo.processing.detection.record import Stretch
+from erimo.times import NS_PER_S, to_datetime
+
+SLOWEST_RATE_HZ = 1 / 600
+# Each time scale with its share of the threshold: weather moves the ground more, the longer one waits.
+_SCALES = ((300, 1.0), (900, 1.0), (2700, 2.5), (7200, 6.0))
+_MEMORY_S = 3 * _SCALES[-1][0]
+_SEMIDIURNAL_S = 44714.0
+_TIDE_NANOSTRAIN = 20.0
+_MEDIAN_CELLS = 5
+_CALM_S = 1800
+_LONGEST_S = 6 * 3600
+_LONGEST_GAP_S = 1800
+_MOVING_SHARE = 0.15
+_OVER_SHAKING = 1.5
+
+
+@dataclass(slots=True)
+class _Change:
+    """A slow event under way. Positions count cells since 1970."""
+
+    first_alarm: int
+    last_alarm: int
+    scale: int
+    revision: int = 0
+
+
+class SlowDetector:
+    """For one stretch of record: `bridge_to` says when another is needed."""
+
+    def __init__(self, station: Station, channels: tuple[Channel, ...], start_ns: int) -> None:
+        self._station, self._channels = station, channels
+        self._cell_s = max(60, round(1 / channels[0].rate_hz))
+        self._cell_ns = self._cell_s * NS_PER_S
+        self._threshold = max(
+            station.detection.slow_threshold_nanostrain,
+            *(3 * abs(each.nanostrain_per_count) for each in channels),
+        )
+        self._scales = [
+            (round(scale_s / self._cell_s), share)
+            for scale_s, share in _SCALES
+            if scale_s >= 1.5 * self._cell_s
+        ]
+        self._start_ns = self._end_ns = start_ns
+        self._pending: list[Stretch] = []
+        self._next_cell = start_ns // self._cell_ns
+        self._means: Floats = np.empty((len(channels), 0))
+        self._ranges: Floats = np.empty((len(channels), 0))
+        self._change: _Change | None = None
+        self._calm_from = 0
+
+    @property
+    def resume_from_ns(self) -> int:
+        cell = self._next_cell if self._change is None else self._change.first_alarm
+        return max(self._start_ns, (cell - self._memory_cells) * self._cell_ns)
+
+    @property
+    def _memory_cells(self) -> int:
+        return _MEMORY_S // self._cell_s + 2 * _MEDIAN_CELLS
+
+    def bridge_to(self, block: Block) -> bool:
+        return bool(-block.grid.period_ns / 2 < block.start_ns - self._end_ns <= _LONGEST_GAP_S * NS_PER_S)
+
+    def push(self, block: Block) -> list[Event]:
+        stretch = Stretch.from_block(block, self._channels)
+        self._pending.append(stretch)
+        self._end_ns = block.end_ns
+        open_cell = int(stretch.times_ns[-1]) // self._cell_ns
+        count = open_cell - self._next_cell
+        if count <= 0:
+            return []
+        self._close_cells(count)
+        events = []
+        scales = self._alarm_scales(count)
+        for cell in range(open_cell - count, open_cell) if self._change or scales.any() else ():
+            events += self._follow(cell, int(scales[cell - open_cell]))
+        kept = self._next_cell - self.resume_from_ns // self._cell_ns
+        self._means, self._ranges = self._means[:, -kept:], self._ranges[:, -kept:]
+        return events
+
+    def finish(self) -> list[Event]:
+        change, self._change = self._change, None
+        return (
+            []
+            if change is None
+            else [self._describe(change, self._next_cell - 1, final=True, flags=("truncated",))]
+        )
+
+    def _close_cells(self, count: int) -> None:
+        """Give each whole cell its mean and range, or NaN if a sample in it is missing or clipped."""
+        waiting = Stretch.joined(self._pending)
+        edges = np.searchsorted(waiting.times_ns, (self._next_cell + np.arange(count + 1)) * self._cell_ns)
+        filled = np.flatnonzero(np.diff(edges) > 0)
+        means, ranges = np.full((2, len(self._channels), count), np.nan)
+        if len(filled):
+            values, starts = waiting.nanostrain[:, : edges[-1]], edges[filled]
+            if waiting.clipped.any():
+                values = np.where(waiting.clipped[:, : edges[-1]], np.nan, values)
+            ranges[:, filled] = np.fmax.reduceat(values, starts, axis=1) - np.fmin.reduceat(
+                values, starts, axis=1
+            )
+            present = ~np.isnan(values)
+            counts = (
+                np.diff(edges)[filled]
+                if present.all()
+                else np.add.reduceat(present, starts, axis=1, dtype=np.int32)
+            )
+            sums = np.add.reduceat(values if present.all() else np.where(present, values, 0), starts, axis=1)
+            enough = counts >= self._cell_s * self._channels[0].sample_rate_hz / 2
+            means[:, filled] = np.where(enough, sums / np.maximum(counts, 1), np.nan)
+        self._next_cell += count
+        self._pending = [waiting.between(self._next_cell * self._cell_ns, self._end_ns + self._cell_ns)]
+        self._means = np.concatenate([self._means, means], axis=1)
+        self._ranges = np.concatenate([self._ranges, ranges], axis=1)
+
+    def _rates(self) -> tuple[Floats, Bools]:
+        """The smooth change in each cell, two cells late, and whether it is known."""
+        changes = np.diff(self._means, prepend=np.nan)
+        known = ~np.isnan(changes)
+        last_known = np.maximum.accumulate(np.where(known, np.arange(changes.shape[1]), 0), axis=1)
+        held = np.nan_to_num(np.take_along_axis(changes, last_known, axis=1))
+        padded = np.pad(held, ((0, 0), (_MEDIAN_CELLS - 1, 0)))
+        smooth = np.sort(sliding_window_view(padded, _MEDIAN_CELLS, axis=1), axis=2)[:, :, _MEDIAN_CELLS // 2]
+        return smooth, known
+
+    def _alarm_scales(self, count: int) -> Times:
+        """For each of the last `count` cells, the shortest scale on which it stands out, or 0."""
+        rates, known = self._rates()
+        changes = np.diff(self._means, prepend=np.nan)
+        # Short waves show as range within a cell, and those of minutes as bends between cells.
+        shaking = np.fmax(self._ranges - np.abs(changes), 2 * np.abs(np.diff(changes, prepend=np.nan)))
+        shaking = np.nan_to_num(shaking).max(axis=0)
+        alarms = np.zeros(count, dtype=np.int64)
+        for cells, share in reversed(self._scales):
+            span = 3 * cells + _MEDIAN_CELLS
+            usable = min(count, rates.shape[1] - span)
+            if usable <= 0:
+                continue
+            notch = 2 * math.cos(2 * math.pi * cells * self._cell_s / _SEMIDIURNAL_S)
+            taps = np.repeat([1.0, -notch, 1.0], cells)
+            sizes = np.abs([np.convolve(row[1 - usable - len(taps) :], taps, "valid") for row in rates])
+            covered = [
+                np.convolve(row[1 - usable - span :], np.ones(span), "valid") > 0.8 * span for row in known
+            ]
+            sizes = np.sort(sizes * covered, axis=0)
+            least = np.maximum(
+                share * self._threshold,
+                _OVER_SHAKING * sliding_window_view(shaking[1 - usable - span :], span).max(axis=1),
+            )
+            alarms[-usable:][(sizes[-1] > least) & (sizes[-2] > least / 3)] = cells
+        return alarms
+
+    def _follow(self, cell: int, scale: int) -> list[Event]:
+        change = self._change
+        if change is None:
+            # The filters ring for their whole length after a change that was cut short.
+            if not scale or cell < self._calm_from:
+                return []
+            self._change = _Change(cell, cell, scale)
+            return [self._describe(self._change, cell, final=False)]
+        change.last_alarm = cell if scale else change.last_alarm
+        calm = (cell - change.last_alarm) * self._cell_s >= _CALM_S
+        if not calm and (cell - change.first_alarm) * self._cell_s < _LONGEST_S:
+            return []
+        self._change, self._calm_from = None, cell + self._memory_cells
+        return [self._describe(change, cell, final=True)]
+
+    def _describe(self, change: _Change, cell: int, *, final: bool, flags: tuple[str, ...] = ()) -> Event:
+        """Its size is the departure from the trend that went before."""
+        origin = self._next_cell - self._means.shape[1]
+        alarm = change.first_alarm - origin
+        first = max(0, alarm - 3 * change.scale)
+        rates = self._rates()[0][:, first : cell + 1 - origin]
+        rates = rates - rates[:, : change.scale].mean(axis=1, keepdims=True)
+        speeds = np.linalg.norm(rates, axis=0)
+        early = speeds[: alarm + 1 - first]
+        still = np.flatnonzero(early[: early.argmax()] < _MOVING_SHARE * early.max())
+        onset = int(still[-1]) + 1 if len(still) else 0
+        # The tide goes on bending after the trend was taken, and must not pass for more of the change.
+        turn = 2 * math.pi * self._cell_s / _SEMIDIURNAL_S
+        tide = math.sqrt(len(rates)) * _TIDE_NANOSTRAIN * turn * np.minimum(turn * np.arange(len(speeds)), 2)
+        moving = np.flatnonzero(speeds - tide >= _MOVING_SHARE * speeds.max())
+        stop = int(moving.max(initial=early.argmax())) + 1
+        course = np.cumsum(rates[:, onset:stop], axis=1)
+        duration_s = float((stop - onset) * self._cell_s)
+        bend = min(2.0, (2 * math.pi * (duration_s + change.scale * self._cell_s) / _SEMIDIURNAL_S) ** 2 / 2)
+        sigma = significant_digits(math.hypot(self._threshold / 5, _TIDE_NANOSTRAIN * bend), 2)
+        sizes = {
+            each.name: round(float(size), 1) for each, size in zip(self._channels, course[:, -1], strict=True)
+        }
+        change.revision += 1
+        return Event(
+            id=f"{self._station.id}.{to_datetime(change.first_alarm * self._cell_ns):%Y%m%dT%H%M}.slow",
+            revision=change.revision,
+            final=final,
+            kind="slow",
+            time_ns=(origin + first + onset - _MEDIAN_CELLS // 2) * self._cell_ns,
+            duration_s=duration_s if final else None,
+            peak_nanostrain=significant_digits(float(np.abs(course).max())),
+            step=Step(
+                nanostrain=sizes,
+                sigma_nanostrain=dict.fromkeys(sizes, sigma),
+                significant=max(map(abs, sizes.values())) > 3 * sigma,
+                reason="the source of a slow change is not located",
+            )
+            if final
+            else None,
+            flags=flags,
+        )
