@@ -5,6 +5,7 @@ import contextlib
 import errno
 import os
 import resource
+import shutil
 import signal
 import subprocess
 from dataclasses import replace
@@ -106,11 +107,11 @@ def test_points_that_were_sent_from_the_journal_are_not_doubled_from_the_archive
 class SmallDisk:
     """A tmpfs where one may be mounted. Elsewhere the system refuses the daemon's writes past a size."""
 
-    def __init__(self, folder, *, try_mounting):
+    def __init__(self, folder):
         self.folder = folder
         folder.mkdir()
         command = ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", folder]
-        self.mounted = try_mounting and subprocess.run(command, capture_output=True).returncode == 0
+        self.mounted = shutil.which("mount") and subprocess.run(command, capture_output=True).returncode == 0
 
     def close(self):
         if self.mounted:
@@ -134,7 +135,7 @@ class SmallDisk:
 def test_the_disk_fills_and_is_freed(tmp_path, cable, influxd, mosquitto):
     counts = quiet_counts(12_000)
     with (
-        contextlib.closing(SmallDisk(tmp_path / "disk", try_mounting=True)) as disk,
+        contextlib.closing(SmallDisk(tmp_path / "disk")) as disk,
         mosquitto.subscribed("erimo/XX/ERM/data") as messages,
     ):
         sections = f"{influxd.toml}{mosquitto.toml}[seedlink]\nport = 0\n"

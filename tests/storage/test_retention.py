@@ -18,6 +18,7 @@ from erimo.telemetry.seedlink.buffer import PacketBuffer
 from erimo.times import NS_PER_DAY
 from tests.support.stations import START_NS, make_block, make_station
 from tests.support.stores import channel_samples, day_files, random_counts
+from tests.support.waiting import wait_until
 
 STATION = make_station(storage={"journal_mib": 0})
 
@@ -188,3 +189,20 @@ async def test_what_a_dead_disk_costs_is_bounded_and_named(tmp_path, monkeypatch
         await asyncio.create_task(recording.run())
     assert recording.dropped_samples == 10
     assert "16:00:40.000000Z to 2024-06-03T16:00:50.000000Z are lost" in caplog.text
+
+
+async def test_with_rare_flushes_samples_still_reach_the_system_at_once(tmp_path, monkeypatch):
+    store, flushed_at = journal.Journal(tmp_path, writable=True), []
+    monkeypatch.setattr(store, "sync", lambda: flushed_at.append(store.end))
+    recording, ends = recorder.Recorder(store, sync_every_s=600), []
+    task = asyncio.create_task(recording.run())
+    for first_index in (0, 10, 20):
+        recording.add(block := make_block(STATION, random_counts(10), first_index=first_index))
+        await asyncio.to_thread(
+            wait_until, lambda end_ns=block.end_ns: recording.end_ns == end_ns, "the journal"
+        )
+        ends.append(store.end)
+    recording.finish()
+    await task
+    store.close()
+    assert flushed_at == [ends[0], ends[2]]
