@@ -114,7 +114,10 @@ class PacketBuffer:
         if version > _VERSION:
             self._disconnect()
             raise StorageError(f"{self._path}: has format {version}; upgrade Erimo, or remove the file")
-        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        # Each commit writes whole pages, so small ones spare SD cards.
+        database.executescript(
+            "PRAGMA page_size = 1024; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL"
+        )
         if version == 0:
             half_ns = round(NS_PER_S / self._station.channels[0].rate_hz / 2)
             from_ns = (self._journal.last_end_ns or time.time_ns()) - NS_PER_DAY - half_ns
