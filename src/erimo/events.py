@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
 from erimo.errors import InputError
 from erimo.times import format_time, parse_time
@@ -53,11 +53,18 @@ class SWave(MomentEstimate):
 
 
 class Step(MomentEstimate):
-    """The lasting offset of each gauge that could be measured."""
+    """The lasting offset of each gauge that could be measured.
+
+    With a mechanism, `given_mechanism` is the moment that best explains the steps in a half space, and
+    `polarity_agrees` compares signs where both are clear. `predicted_nanostrain` needs the source's size too.
+    """
 
     nanostrain: dict[str, float]
     sigma_nanostrain: dict[str, float]
     significant: bool
+    predicted_nanostrain: dict[str, float] | None = None
+    polarity_agrees: dict[str, bool] | None = None
+    given_mechanism: MomentEstimate | None = None
 
 
 class Fit(MomentEstimate):
@@ -73,6 +80,35 @@ class Offset(_Record):
     end_time_ns: TimeNs = Field(alias="end_time")
     nanostrain: dict[str, float]
     sigma_nanostrain: dict[str, float]
+
+
+class Origin(_Record):
+    """Where and when an earthquake began, by an outside source. Angles follow Aki and Richards."""
+
+    id: str = Field(min_length=1, max_length=300)
+    time_ns: TimeNs = Field(alias="time")
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    depth_km: float = Field(ge=-10, le=800)
+    magnitude: float | None = Field(default=None, ge=-5, le=10.5)
+    magnitude_type: str | None = Field(default=None, max_length=40)
+    moment_newton_m: float | None = Field(default=None, gt=0, le=1e25)
+    strike_deg: float | None = Field(default=None, alias="strike", ge=-360, le=360)
+    dip_deg: float | None = Field(default=None, alias="dip", ge=0, le=90)
+    rake_deg: float | None = Field(default=None, alias="rake", ge=-360, le=360)
+
+    @model_validator(mode="after")
+    def _whole_mechanism(self) -> Self:
+        if 0 < (self.strike_deg, self.dip_deg, self.rake_deg).count(None) < 3:
+            raise ValueError("a mechanism needs all of strike, dip and rake")
+        return self
+
+    @property
+    def mechanism(self) -> tuple[float, float, float] | None:
+        """Strike, dip and rake."""
+        if self.strike_deg is None or self.dip_deg is None or self.rake_deg is None:
+            return None
+        return self.strike_deg, self.dip_deg, self.rake_deg
 
 
 class Event(_Record):
@@ -94,6 +130,7 @@ class Event(_Record):
     step: Step | None = None
     fit: Fit | None = None
     offset: Offset | None = None
+    origin: Origin | None = None
     flags: tuple[str, ...] = ()
 
     def to_json(self) -> str:
