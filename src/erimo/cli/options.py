@@ -13,6 +13,9 @@ DataDir = Annotated[Path, typer.Option("--data-dir", metavar="DIR", help="The st
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="From this time (ISO 8601, UTC).")]
 End = Annotated[str | None, typer.Option("--end", metavar="TIME", help="Up to this time, which is left out.")]
+PlotFile = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw a figure into this .png, .pdf or .svg.")
+]
 
 DEFAULT_DATA_DIR = Path("data")
 

@@ -5,9 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from erimo.errors import InputError
 
 Array = NDArray[np.float64]
+
+# Past this, a gauge's error comes out some fifty times larger in the tensor.
+_WORST_CONDITION = 100.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -46,3 +51,83 @@ def along_gauges(tensor: Array, azimuths_deg: Sequence[float]) -> Array:
     azimuths = np.radians(azimuths_deg)
     gauges = np.column_stack([np.cos(azimuths), np.sin(azimuths)])
     return np.asarray(np.einsum("gi,...ij,gj->...g", gauges, tensor[..., :2, :2], gauges))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HorizontalStrain:
+    """The tensor with x east and y north, in the gauges' unit. Each part is one value, or a series."""
+
+    exx: Array
+    eyy: Array
+    exy: Array
+    misclosure: Array | None
+    """What no tensor explains: the length of the gauges' residuals, or None with only three.
+
+    With four it has a sign, that of the first gauge's residual; for gauges 45 degrees apart it is
+    (e1 - e2 + e3 - e4) / 2.
+    """
+
+    @property
+    def areal(self) -> Array:
+        """exx + eyy, the dilatation."""
+        return self.exx + self.eyy
+
+    @property
+    def differential_shear(self) -> Array:
+        """exx - eyy."""
+        return self.exx - self.eyy
+
+    @property
+    def engineering_shear(self) -> Array:
+        """2 exy."""
+        return 2 * self.exy
+
+    @property
+    def maximum_shear(self) -> Array:
+        """e1 - e2."""
+        return np.hypot(self.differential_shear, self.engineering_shear)
+
+    @property
+    def e1(self) -> Array:
+        """The more extensional principal strain."""
+        return (self.areal + self.maximum_shear) / 2
+
+    @property
+    def e2(self) -> Array:
+        return (self.areal - self.maximum_shear) / 2
+
+    @property
+    def e1_azimuth_deg(self) -> Array:
+        """Clockwise from north, from 0 to 180."""
+        return np.asarray(np.degrees(np.arctan2(self.engineering_shear, -self.differential_shear)) / 2 % 180)
+
+
+def gauge_matrix(azimuths_deg: Sequence[float]) -> Array:
+    """G in e = G (exx, eyy, exy), or InputError for gauges that cannot give a tensor."""
+    azimuths = np.radians(azimuths_deg)
+    matrix = np.column_stack([np.sin(azimuths) ** 2, np.cos(azimuths) ** 2, np.sin(2 * azimuths)])
+    if len(matrix) < 3:
+        raise InputError(f"a strain tensor needs three gauges, not {len(matrix)}")
+    # With this scaling of exy the condition does not depend on which way the whole array faces.
+    largest, _, smallest = np.linalg.svd(matrix / [1, 1, math.sqrt(2)], compute_uv=False)
+    if largest > _WORST_CONDITION * smallest:
+        listed = ", ".join(f"{azimuth:g}" for azimuth in azimuths_deg)
+        raise InputError(
+            f"gauges at azimuths {listed} cannot give a strain tensor: it needs three clearly different "
+            "directions, and opposite ones count as one"
+        )
+    return matrix
+
+
+def horizontal_strain(strains: ArrayLike, azimuths_deg: Sequence[float]) -> HorizontalStrain:
+    """The least-squares tensor. The last axis of `strains` is of gauges; a NaN spoils only its own time."""
+    matrix, readings = gauge_matrix(azimuths_deg), np.asarray(strains, dtype=np.float64)
+    exx, eyy, exy = np.moveaxis(readings @ np.linalg.pinv(matrix).T, -1, 0)
+    unexplained = np.linalg.svd(matrix)[0][:, 3:]
+    misclosure = None
+    if len(matrix) == 4:
+        direction = unexplained[:, 0]
+        misclosure = readings @ direction * np.sign(direction[np.abs(direction) > 1e-9][0])
+    elif len(matrix) > 4:
+        misclosure = np.linalg.norm(readings @ unexplained, axis=-1)
+    return HorizontalStrain(exx=exx, eyy=eyy, exy=exy, misclosure=misclosure)
