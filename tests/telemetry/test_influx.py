@@ -99,6 +99,16 @@ async def test_nothing_is_lost_while_the_server_is_down(tmp_path):
             assert server.query("SELECT count(counts) FROM strain")[0]["count"] == 300
 
 
+async def test_a_dead_server_does_not_seem_to_work_while_no_samples_come(tmp_path):
+    station = make_station(influxdb={"url": f"http://127.0.0.1:{free_port()}"})
+    with DataFolder.open(tmp_path, station) as folder:
+        sink = InfluxSink(station, station.influxdb, folder, lambda: {"uptime_s": 1.0})
+        for _ in range(2):
+            with pytest.raises(ErimoError, match="Cannot connect"):
+                await sink.step()
+        await sink.close()
+
+
 async def test_the_v2_write_path_on_victoria_metrics(tmp_path, victoria_metrics):
     station = make_station(influxdb={"url": victoria_metrics})
     block = make_block(station, COUNTS[:, :200], origin_ns=(int(time.time()) - 600) * 10**9)

@@ -56,11 +56,14 @@ class InfluxSink:
     async def step(self) -> bool:
         """Send one batch, with events ahead of samples. True if more is waiting."""
         lines, sequence, more_events = await in_thread(self._next_batch)
-        if self._health and time.monotonic() >= self._health_due_s:
-            self._health_due_s = time.monotonic() + _HEALTH_EVERY_S
+        health_due_s = self._health_due_s
+        if self._health and time.monotonic() >= health_due_s:
+            health_due_s = time.monotonic() + _HEALTH_EVERY_S
             fields = {**self._health(), "influxdb_refusals": self._writer.refusals}
             lines.append(point_line("health", self._site, fields, time.time_ns()))
         await self._writer.write(lines)
+        # Only now, or a retry with nothing to send would pass for the server's return.
+        self._health_due_s = health_due_s
         self._feed.acknowledge()
         self._events_cursor.values = {"sequence": sequence}
         if self._feed.cursor.save_is_due or self._events_cursor.save_is_due:
