@@ -73,10 +73,8 @@ def main(spans):
             baseline, _ = measure("-c", OBSPY_SCRIPT, scratch, *files)
             replay = ["replay", folder / "station.toml", *files, "--data-dir", scratch / "data", "--json"]
             ours, events = measure("-m", "erimo", *replay)
-            print(
             print(f"{days} days, load {os.getloadavg()[0]:.1f}")
             print(f"  ObsPy: {baseline}\n  Erimo: {ours}, {events} events")
-            )
             shutil.rmtree(scratch)
 
 

@@ -7,6 +7,7 @@ from tests.support.earthquakes import (
     RATE_HZ,
     add_earthquake,
     background,
+    band_noise,
     digitised,
     earthquake_record,
     faults,
@@ -225,3 +226,17 @@ def test_other_rates_and_finer_counts(rate_hz, up, down):
     (event,) = last_revisions(station, [digitised(station, strain[:, 400:-400])])
     assert event.distance_km == pytest.approx(truth.distance_km, rel=0.2)
     assert event.s_wave.period_s == pytest.approx(truth.duration_s, rel=0.15)
+
+
+def test_the_coda_on_a_gauge_in_a_node_of_s_is_no_second_event():
+    station, rng = (
+        make_station({"bits": 24, "zero_count": 0, "nanostrain_per_count": 0.01}),
+        np.random.default_rng(1),
+    )
+    strain = background(rng, 1200) * [[0.05], [1], [1]]
+    times_s = np.arange(strain.shape[1]) / RATE_HZ
+    for start_s, sizes in ((700, [0, 5, 4]), (706, [0, 60, 30])):
+        strain += np.outer(sizes, np.sin(2 * np.pi * np.clip((times_s - start_s) / 1.2, 0, 1)))
+    strain += 4 * band_noise(rng, len(times_s), 0.5, 2) * (times_s > 712) * np.exp(-abs(times_s - 712) / 8)
+    (event,) = last_revisions(station, [digitised(station, strain)])
+    assert event.step is not None

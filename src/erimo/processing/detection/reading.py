@@ -23,6 +23,7 @@ _EARLIEST_SLOW_ONSET_CELLS = 64
 _SLOW_SAMPLE_CELLS = 4
 _LONGEST_UNSEEN_P_LEAD_S = 30.0
 _SETTLING_S = 5.0
+_CODA_SPAN_S = 15.0
 _VAGUE_P_SHARE_OF_LAG = 0.2
 # Surface waves at 3 km/s trail S by about this share of S-P, and belong to the same earthquake.
 _SURFACE_WAVE_SHARE_OF_LAG = 0.8
@@ -57,7 +58,7 @@ def read(
     """None if the trigger was nothing. What lies before `floor_ns` belongs to an earlier event."""
     floor, cell = view.index(floor_ns), view.samples(cell_ns / NS_PER_S)
     onset = _confirmed_onset(view, floor, cell, slow=slow) if view.gauges else None
-    if onset is None:
+    if onset is None or _is_the_last_ones_coda(view, floor, onset):
         return _read_glitches(view, max(floor, view.trigger - 3 * cell), view.trigger + cell)
     phases = PhasePicker(view, onset, floor).pick(len(view))
     gauges = Participation(view, phases)
@@ -95,6 +96,15 @@ def _confirmed_onset(view: View, floor: int, cell: int, *, slow: bool) -> int | 
         view.whitened_by(factor), -(-start // factor), stop // factor, follow_background=not slow
     )
     return None if onset is None else onset * factor
+
+
+def _is_the_last_ones_coda(view: View, floor: int, onset: int) -> bool:
+    """A gauge that lay in a node of S comes alive in its coda, so weigh all gauges together."""
+    span = view.samples(_CODA_SPAN_S)
+    if floor == 0 or onset - floor > span // 2:
+        return False
+    energy = (view.gauge_steps**2).sum(axis=0)
+    return bool(energy[onset : onset + span].max() < energy[max(0, onset - span) : onset].max(initial=0) / 2)
 
 
 def _read_glitches(view: View, start: int, stop: int) -> Reading | None:

@@ -119,9 +119,11 @@ class View:
 
     @cached_property
     def gauge_weights(self) -> Floats:
-        """1, but less for a gauge much noisier than the best that moves at all."""
+        """1, but less for a gauge much noisier than most, or than a high-gain channel that is in use."""
         sigmas = self.whitened.step_sigmas_nanostrain[self.gauges]
-        best = sigmas[self.steps[self.gauges].any(axis=1)].min(initial=sigmas.max())
+        moving = np.sort(sigmas[self.steps[self.gauges].any(axis=1)])
+        high_gain = [not self.channels[row].dc_coupled for row in self.gauges]
+        best = sigmas[high_gain].min(initial=moving[(len(moving) - 1) // 2] if len(moving) else sigmas.max())
         return np.asarray(np.minimum(1, 2 * best / sigmas))
 
     @cached_property
