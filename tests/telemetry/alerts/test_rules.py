@@ -38,7 +38,11 @@ class Watched:
                 rows = [[count or 0] * 6 for count in counts]
                 self.health.observe(make_block(self.station, rows, first_index=self.index, present=present))
             self.index += 6
-            health = self.health.snapshot() | {"influxdb_lag_s": 0, "disk_free_bytes": 1e11} | fields
+            health = (
+                self.health.snapshot()
+                | {"influxdb_lag_s": 0, "disk_free_bytes": 1e11, "timing_quality": 100}
+                | fields
+            )
             for alert in self.alarms.changes(health, self.ledger.alarms):
                 self.ledger.add(alert)
                 said.append((alert.state, alert.kind, alert.subject))
@@ -115,3 +119,9 @@ def test_an_earthquake_is_judged_by_its_best_estimate():
     assert earthquake_alert("XX.ERM", make_event(step=step, kind="disturbance"), 5) is None
     alert = earthquake_alert("XX.ERM", make_event(step=step, distance_km=61.2), 5)
     assert "2024-06-03 16:00:00 UTC, Mw 5.5 or more, 61 km away" in alert.text
+
+
+def test_questionable_times_raise_an_alarm_until_the_clock_is_good(tmp_path, monkeypatch):
+    watched = Watched(tmp_path, monkeypatch)
+    assert watched.run(90, timing_quality=0) == [("raised", "bad_time", "clock")]
+    assert watched.run(90) == [("cleared", "bad_time", "clock")]

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+from erimo.blocks import TimingQuality
 from erimo.config.alerts import Alerts
 from erimo.config.station import Station
 from erimo.events import Event
@@ -41,7 +42,7 @@ class Alarms:
     def changes(self, health: HealthFields, raised: Collection[tuple[str, str]]) -> list[Alert]:
         """The alarms to raise or clear, given those that stand. Time is the health's `uptime_s`."""
         now_s, alerts = health["uptime_s"], []
-        findings = [*self._channels(health), *self._sinks(health), *self._disk(health)]
+        findings = [*self._channels(health), *self._sinks(health), *self._disk(health), _clock(health)]
         judged = {(finding.kind, finding.subject): finding for finding in findings}
         for key in set(raised) - set(judged):
             judged[key] = _Finding(*key, False, True, "", f"{key[1]} is no longer in the station file")
@@ -133,6 +134,18 @@ class Alarms:
             bad_text="samples cannot be written and wait in memory; mend the disk, and do not restart Erimo",
             good_text="samples are being written again",
         )
+
+
+def _clock(health: HealthFields) -> _Finding:
+    questionable = health["timing_quality"] == TimingQuality.QUESTIONABLE
+    return _Finding(
+        "bad_time",
+        "clock",
+        bad=bool(health["receiving"]) and questionable,
+        good=not questionable,
+        bad_text="sample times cannot be trusted; check this computer's clock and its time service",
+        good_text="sample times can be trusted again",
+    )
 
 
 def earthquake_alert(station_id: str, event: Event, min_magnitude: float) -> Alert | None:
