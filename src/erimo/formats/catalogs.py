@@ -1,0 +1,58 @@
+"""The one reader of earthquake catalogues: CSV, ComCat, FDSN text, ISC-GEM, JMA and QuakeML."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from erimo.formats.catalogs_entry import EARTHQUAKE, WITHDRAWN, Entry
+from erimo.formats.catalogs_quakeml import read_quakeml
+from erimo.formats.catalogs_table import read_table
+from erimo.formats.merge import Note
+from erimo.formats.table_options import TableOptions
+from erimo.text import open_text, quoted
+
+Need = Literal["latitude", "longitude", "depth_km", "magnitude"]
+
+_HEAD_CHARACTERS = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class Catalog:
+    earthquakes: list[Entry]
+    """In time order, each once."""
+    withdrawn_ids: list[str]
+
+
+def read_catalog(
+    path: Path, *, note: Note, table: TableOptions | None = None, needs: Sequence[Need] = ()
+) -> Catalog:
+    """The earthquakes that have all of `needs`. Whatever is left out is counted in a `note`."""
+    table = table or TableOptions()
+    with open_text(path, table.encoding) as file:
+        head = file.read(_HEAD_CHARACTERS)
+    is_xml = head.lstrip("\ufeff \t\n").startswith("<")
+    entries = read_quakeml(path, note) if is_xml else read_table(path, head, table, note, needs)
+    left_out: Counter[str] = Counter()
+    distinct: dict[object, Entry] = {}
+    for entry in entries:
+        key = entry.id or entry
+        if key in distinct:
+            left_out["repeated" if distinct[key] == entry else "replaced by a later row of the same id"] += 1
+        distinct[key] = entry
+    earthquakes = []
+    for entry in distinct.values():
+        if entry.type != EARTHQUAKE:
+            left_out[f"of type {quoted(entry.type)}"] += 1
+        elif lacking := [name for name in needs if getattr(entry, name) is None]:
+            left_out[f"with no {lacking[0].removesuffix('_km')}"] += 1
+        else:
+            earthquakes.append(entry)
+    if left_out:
+        causes = ", ".join(f"{count} {cause}" for cause, count in left_out.most_common(10))
+        note(f"{path}: {left_out.total()} of {left_out.total() + len(earthquakes)} events left out: {causes}")
+    return Catalog(
+        sorted(earthquakes, key=lambda entry: entry.time_ns),
+        [entry.id for entry in distinct.values() if entry.id and entry.type == WITHDRAWN],
+    )

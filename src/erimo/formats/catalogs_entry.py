@@ -1,0 +1,48 @@
+"""One event of a catalogue, whatever the file's format."""
+
+from dataclasses import dataclass
+
+EARTHQUAKE = "earthquake"
+WITHDRAWN = "not existing"
+_ALSO_EARTHQUAKES = {"", "eq", "ke", "se", "fe", "null", "not reported", "induced or triggered event"}
+_LIMITS = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+    "depth_km": (-10, 800),
+    "magnitude": (-5, 10.5),
+    "moment_newton_m": (1, 1e25),
+    "strike_deg": (-360, 360),
+    "dip_deg": (0, 90),
+    "rake_deg": (-360, 360),
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Entry:
+    """None stands for what the file does not give. A value that cannot be true raises ValueError."""
+
+    time_ns: int
+    id: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    depth_km: float | None = None
+    magnitude: float | None = None
+    magnitude_type: str | None = None
+    moment_newton_m: float | None = None
+    strike_deg: float | None = None
+    dip_deg: float | None = None
+    rake_deg: float | None = None
+    type: str = EARTHQUAKE
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in _LIMITS.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
+                raise ValueError(f"{name.removesuffix('_deg')} {value:g} is outside {least:g} to {most:g}")
+        if self.longitude is not None and self.longitude > 180:
+            object.__setattr__(self, "longitude", round(self.longitude - 360, 9))
+
+
+def event_type(text: str) -> str:
+    """In QuakeML's words. An event of no stated type is an earthquake."""
+    words = " ".join(text.replace("_", " ").casefold().split())
+    return EARTHQUAKE if words in _ALSO_EARTHQUAKES or "earthquake" in words else words
