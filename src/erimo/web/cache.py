@@ -5,18 +5,15 @@ import logging
 import sqlite3
 import threading
 import zlib
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date
-from pathlib import Path
 
 import numpy as np
 
 from erimo.config.station import Station
 from erimo.storage.folder import DataFolder
+from erimo.storage.traces import Envelope, Trace, all_traces, read_envelopes
 from erimo.times import NS_PER_DAY, NS_PER_S
-from erimo.web.traces import Envelope, Trace, all_traces, read_envelopes
 
 MINUTE_NS = 60 * NS_PER_S
 HOUR_NS = 3600 * NS_PER_S
@@ -31,18 +28,6 @@ _SCHEMA = """
 _BIN = np.dtype([("number", "<u2"), ("low", "<f8"), ("high", "<f8")])
 
 _log = logging.getLogger(__name__)
-
-
-def archived_days(data_dir: Path) -> dict[int, str]:
-    """Each day since 1970 that has files in the archive, with a text that changes when they do."""
-    days: dict[int, str] = defaultdict(str)
-    for path in sorted(data_dir.glob("archive/*/*/*/*.D/[!.]*.D.[12][0-9][0-9][0-9].[0-9][0-9][0-9]")):
-        year, day_of_year = map(int, path.name.split(".")[-2:])
-        with suppress(FileNotFoundError):
-            status = path.stat()
-            day = (date(year, 1, 1) - date(1970, 1, 1)).days + day_of_year - 1
-            days[day] += f"{status.st_size}:{status.st_mtime_ns} "
-    return days
 
 
 class EnvelopeCache:

@@ -11,10 +11,10 @@ from typing import TypeVar
 from erimo.config.station import Station
 from erimo.errors import ErimoError
 from erimo.storage.folder import DataFolder
+from erimo.storage.traces import Envelope, Trace, archived_days, read_envelopes, thinned
 from erimo.times import NS_PER_DAY
-from erimo.web.cache import MINUTE_NS, EnvelopeCache, archived_days
+from erimo.web.cache import MINUTE_NS, EnvelopeCache
 from erimo.web.recent import Recent, Window
-from erimo.web.traces import Envelope, Trace, read_envelopes, thinned
 
 ResultT = TypeVar("ResultT")
 

@@ -1,6 +1,10 @@
-"""Strain as the page draws it: the lowest and highest value in each bin of time."""
+"""Strain as pages and plots draw it: the lowest and highest value in each bin of time."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -47,6 +51,18 @@ class Envelope(NamedTuple):
         firsts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
         low, high = np.minimum.reduceat(self.low, firsts), np.maximum.reduceat(self.high, firsts)
         return type(self)(bins[firsts] * bin_ns, low, high)
+
+
+def archived_days(data_dir: Path) -> dict[int, str]:
+    """Each day since 1970 that has files in the archive, with a text that changes when they do."""
+    days: dict[int, str] = defaultdict(str)
+    for path in sorted(data_dir.glob("archive/*/*/*/*.D/[!.]*.D.[12][0-9][0-9][0-9].[0-9][0-9][0-9]")):
+        year, day_of_year = map(int, path.name.split(".")[-2:])
+        with suppress(FileNotFoundError):
+            status = path.stat()
+            day = (date(year, 1, 1) - date(1970, 1, 1)).days + day_of_year - 1
+            days[day] += f"{status.st_size}:{status.st_mtime_ns} "
+    return days
 
 
 def all_traces(station: Station) -> list[Trace]:
