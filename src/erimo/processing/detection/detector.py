@@ -11,7 +11,7 @@ from erimo.events import Event
 from erimo.processing.calibration import in_force
 from erimo.processing.detection import earthquakes, slow
 
-_CHUNK_SAMPLES = 1 << 15
+_CHUNK_SAMPLES = 1 << 16
 
 _Run = earthquakes.EarthquakeDetector | slow.SlowDetector
 

@@ -147,13 +147,16 @@ class SlowDetector:
         # Short waves show as range within a cell, and those of minutes as bends between cells.
         shaking = np.fmax(self._ranges - np.abs(changes), 2 * np.abs(np.diff(changes, prepend=np.nan)))
         shaking = np.nan_to_num(shaking).max(axis=0)
+        spread, largest = np.ptp(rates, axis=1).max(), np.abs(rates).max()
         alarms = np.zeros(count, dtype=np.int64)
         for cells, share in reversed(self._scales):
             span = 3 * cells + _MEDIAN_CELLS
-            usable = min(count, rates.shape[1] - span)
-            if usable <= 0:
-                continue
             notch = 2 * math.cos(2 * math.pi * cells * self._cell_s / _SEMIDIURNAL_S)
+            usable = min(count, rates.shape[1] - span)
+            # The filter gives at most twice the spread of the rates in each cell, plus what its notch leaves.
+            most = cells * (2 * spread + (2 - notch) * largest)
+            if usable <= 0 or most < share * self._threshold:
+                continue
             taps = np.repeat([1.0, -notch, 1.0], cells)
             sizes = np.abs([np.convolve(row[1 - usable - len(taps) :], taps, "valid") for row in rates])
             covered = [
