@@ -32,6 +32,8 @@ class Truth:
     p_peak: float
     s_peak_to_peak: float
     steps: tuple
+    source: DoubleCouple | None = None
+    offset_km: tuple = ()
 
 
 def band_noise(rng, count, low_hz, high_hz, rate_hz=RATE_HZ, rows=3):
@@ -101,7 +103,18 @@ def add_earthquake(
         if sizes[0] <= s_size <= sizes[1]:
             break
     p_peak = np.abs(wave[:, times_s < duration_s]).max()
-    truth = Truth(p_s, p_s + lag_s, distance_km, moment, duration_s, p_peak, s_size, tuple(wave[:, -1]))
+    truth = Truth(
+        p_s,
+        p_s + lag_s,
+        distance_km,
+        moment,
+        duration_s,
+        p_peak,
+        s_size,
+        tuple(wave[:, -1]),
+        source,
+        tuple(offset_km),
+    )
     direct = wave - wave[:, -1:] * np.clip(times_s / (lag_s + duration_s), 0, 1)
     for _ in range(echoes):
         delay = round(rng.uniform(0.3, 2.5) * duration_s * fine_hz)

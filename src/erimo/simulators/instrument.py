@@ -6,29 +6,14 @@ import numpy as np
 
 from erimo.blocks import Counts, Floats
 from erimo.config.channel import Channel
-from erimo.simulators.waves import Complexes
+from erimo.processing.front_end import DC_BLOCK_S, front_end_response, lowpass_hz
 
-DC_BLOCK_HZ = 0.01
-DC_BLOCK_S = 1 / (2 * math.pi * DC_BLOCK_HZ)
 _SETTLED = 16  # time constants
-
-
-def _lowpass_hz(channel: Channel) -> float:
-    return channel.front_end_lowpass_hz or float(channel.rate_hz) / 2
-
-
-def front_end_response(channel: Channel, frequencies_hz: Floats) -> Complexes:
-    """A two-pole Butterworth low-pass, behind a one-pole DC block where the channel has one."""
-    s = 1j * frequencies_hz / _lowpass_hz(channel)
-    response = 1 / (s**2 + math.sqrt(2) * s + 1)
-    if not channel.dc_coupled:
-        response *= 1j * frequencies_hz / (1j * frequencies_hz + DC_BLOCK_HZ)
-    return np.asarray(response)
 
 
 def lowpass_delay_s(channel: Channel) -> float:
     """How late slow motion comes out of the low-pass. It is also the time constant of its ringing."""
-    return math.sqrt(2) / (2 * math.pi * _lowpass_hz(channel))
+    return math.sqrt(2) / (2 * math.pi * lowpass_hz(channel))
 
 
 def settling_s(channel: Channel) -> float:

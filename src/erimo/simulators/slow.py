@@ -1,15 +1,17 @@
-"""Ground motion that takes minutes or more: tides, drift and slow changes."""
+"""Ground motion that takes minutes or more: tides, drift, weather and slow changes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from erimo.blocks import Floats
+from erimo.blocks import Floats, Times
 from erimo.config.channel import Channel
 from erimo.config.scenario import Scenario, SlowChange
 from erimo.config.station import Site
 from erimo.physics.body_tide import body_tide_nanostrain
-from erimo.simulators.instrument import DC_BLOCK_S, lowpass_delay_s
+from erimo.processing.front_end import DC_BLOCK_S
+from erimo.simulators.instrument import lowpass_delay_s
+from erimo.simulators.weather import weather_nanostrain
 from erimo.times import NS_PER_S
 
 _YEAR_S = 365.25 * 86_400
@@ -20,13 +22,19 @@ _TIDE_STEP_S = 120
 def slow_nanostrain(scenario: Scenario, site: Site, channels: Sequence[Channel], times_s: Floats) -> Floats:
     """As it reaches the ADCs. For motion this slow a low-pass is a delay, and a DC block a difference."""
     delays_s = [lowpass_delay_s(channel) for channel in channels]
-    knots_s, tides = _tides(scenario, site, channels, times_s[0] - max(delays_s) - DC_BLOCK_S, times_s[-1])
+    knots_s = _tide_knots_s(times_s, delays_s, blocked=not all(each.dc_coupled for each in channels))
+    tides = _tides(scenario, site, channels, knots_s)
 
     def ground(channel: Channel, tide: Floats, at_s: Floats) -> Floats:
         strain = np.interp(at_s, knots_s, tide)
         if not scenario.recording:
             drift = scenario.drift
             strain += drift.channels.get(channel.name, drift.nanostrain_per_year) / _YEAR_S * at_s
+        if vault := scenario.vault_drift:
+            decays = np.maximum(at_s, 0) / (vault.decay_days * 86_400)
+            strain -= vault.nanostrain.get(channel.name, 0) * np.expm1(-decays)
+        if scenario.weather:
+            strain += weather_nanostrain(scenario.seed, scenario.weather, channel.name, at_s)
         for change in scenario.slow_changes:
             strain += change.nanostrain.get(channel.name, 0) * _progress(change, at_s)
         return np.asarray(strain)
@@ -45,16 +53,19 @@ def _progress(change: SlowChange, times_s: Floats) -> Floats:
     return np.asarray(np.sin(np.pi / 2 * np.clip((times_s - change.time_s) / change.duration_s, 0, 1)) ** 2)
 
 
-def _tides(
-    scenario: Scenario, site: Site, channels: Sequence[Channel], first_s: float, last_s: float
-) -> tuple[Floats, Floats]:
-    knots_s = _TIDE_STEP_S * np.arange(int(first_s // _TIDE_STEP_S), int(last_s // _TIDE_STEP_S) + 2)
+def _tide_knots_s(times_s: Floats, delays_s: Sequence[float], *, blocked: bool) -> Times:
+    """Only those next to a time that is asked for, so that years of hourly samples stay quick."""
+    lags_s = {delay_s + more_s for delay_s in delays_s for more_s in (0, DC_BLOCK_S * blocked)}
+    before = np.unique(np.concatenate([(times_s - lag_s) // _TIDE_STEP_S for lag_s in lags_s]))
+    return np.asarray(_TIDE_STEP_S * np.union1d(before, before + 1), dtype=np.int64)
+
+
+def _tides(scenario: Scenario, site: Site, channels: Sequence[Channel], knots_s: Times) -> Floats:
     if not scenario.tides.scale or scenario.recording:
-        return knots_s.astype(float), np.zeros((len(channels), len(knots_s)))
-    tides = body_tide_nanostrain(
+        return np.zeros((len(channels), len(knots_s)))
+    return scenario.tides.scale * body_tide_nanostrain(
         scenario.start_ns + knots_s * NS_PER_S,
         latitude=site.latitude,
         longitude=site.longitude,
         azimuths_deg=[channel.azimuth_deg for channel in channels],
     )
-    return knots_s.astype(float), scenario.tides.scale * tides

@@ -10,9 +10,9 @@ from erimo.blocks import Block, Bools, Floats, SampleGrid
 from erimo.config.channel import Channel
 from erimo.config.scenario import Scenario
 from erimo.config.station import Station
+from erimo.processing.front_end import front_end_response
 from erimo.simulators.earthquakes import Transient, earthquakes, record_earthquake
 from erimo.simulators.faults import FaultyGauge, FaultyLine
-from erimo.simulators.instrument import front_end_response
 from erimo.simulators.recording import recorded
 from erimo.simulators.slow import slow_nanostrain
 from erimo.simulators.waves import random_waves

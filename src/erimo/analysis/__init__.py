@@ -1,0 +1,1 @@
+"""Analysis of what the station has recorded."""

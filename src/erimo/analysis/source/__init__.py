@@ -1,0 +1,1 @@
+"""The source of an earthquake, from synthetic strain fitted to its record."""
