@@ -1,6 +1,7 @@
 """`erimo run` killed, stopped and given a damaged journal. ERIMO_KILLS=100 makes the long run."""
 
 import os
+import shutil
 import time
 
 import numpy as np
@@ -116,31 +117,34 @@ def test_an_earthquake_completes_although_the_daemon_is_killed_in_it(cable, seed
 
 
 def test_torn_blank_and_damaged_records_are_set_aside_and_recording_goes_on(cable):
-    vault, counts = Vault(cable), quiet_counts(400)
+    vault, counts = Vault(cable), quiet_counts(500)
     with vault.run() as daemon:
-        for stop in (100, 200, 300):
+        for stop in (100, 200, 300, 400):
             vault.send(counts[:, stop - 100 : stop])
             vault.wait_for_journal(stop)
         daemon.process.kill()
+    # As if nothing had been archived yet, which would make up for the damage.
+    for name in ("archive", "cursors"):
+        shutil.rmtree(vault.data_dir / name, ignore_errors=True)
     (segment,) = vault.data_dir.glob("journal/*.journal")
     sound = segment.read_bytes()
-    middle = len(sound) // 2
+    middle = len(sound) * 3 // 8
     damaged = sound[:middle] + b"\xaa" * 8 + sound[middle + 8 : -20]
     segment.write_bytes(damaged)
     blank = segment.with_name("0000000002.journal")
     blank.write_bytes(bytes(4096))
     times_ns, survivors = vault.journalled()
-    assert 100 <= len(survivors) < 300
+    assert 100 < len(survivors) < 400
 
     with vault.run() as daemon:
-        vault.send(counts[:, 300:])
+        vault.send(counts[:, 400:])
         wait_until(lambda: not blank.exists(), "trimming")
         daemon.stop()
 
     assert daemon.log.count("torn or damaged") >= 2
     with vault.read_only() as folder:
         stored_ns, stored = channel_samples(list(folder.read()), "AB")
-    assert stored.tolist() == [*survivors, *counts[0, 300:]]
+    assert stored.tolist() == [*survivors, *counts[0, 400:]]
     assert np.abs(stored_ns[: len(times_ns)] - times_ns).max() <= 1000
     aside = {path.name: path.read_bytes() for path in vault.data_dir.glob("damaged/*")}
     assert aside.pop("0000000002.journal.0") == bytes(4096)

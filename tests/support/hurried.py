@@ -10,6 +10,7 @@ _TIMERS = {
     "hub": [*_BOTH, ("telemetry.hub.service", "_RECEIPTS_EVERY_S", 0.2)],
     "run": [
         *_BOTH,
+        ("daemon.archiving", "_STEP_EVERY_S", 0.5),
         ("daemon.health", "_LEAST_PATIENCE_S", 2.0),
         ("telemetry.influx", "_HEALTH_EVERY_S", 1.1),
         ("telemetry.mqtt.sink", "_HEALTH_EVERY_S", 1.1),

@@ -7,11 +7,12 @@ from erimo.storage.folder import DataFolder
 from erimo.storage.retention import DiskGuard
 from erimo.telemetry.threads import in_thread
 
+_STEP_EVERY_S = 5.0
+
 
 class Archiving:
-    interval_s = 5.0
-
     def __init__(self, folder: DataFolder, recorder: Recorder) -> None:
+        self.interval_s = _STEP_EVERY_S
         self.reached_ns: int | None = None
         self._folder = folder
         self._recorder = recorder
