@@ -13,9 +13,9 @@ from erimo.blocks import Block, SampleGrid
 from erimo.config.scenario import ERIMO_STATION
 from erimo.config.station import Station, load_station
 from erimo.storage.folder import DataFolder
-from erimo.storage.traces import UNFILTERED, read_envelopes
+from erimo.storage.traces import UNFILTERED, archived_days, read_envelopes
 from erimo.times import NS_PER_DAY, parse_time
-from erimo.web.cache import HOUR_NS, EnvelopeCache, archived_days
+from erimo.web.cache import HOUR_NS, EnvelopeCache
 
 START_NS = parse_time("2024-01-01")
 

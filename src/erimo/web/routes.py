@@ -10,12 +10,13 @@ from aiohttp.typedefs import Handler
 
 from erimo.config.station import Station
 from erimo.errors import ErimoError, InputError
-from erimo.storage.catalogue import Catalogue
+from erimo.storage.folder import DataFolder
 from erimo.storage.traces import UNFILTERED, all_traces
 from erimo.times import NS_PER_DAY, NS_PER_S, parse_time
 from erimo.web.cache import HOUR_NS, MINUTE_NS
 from erimo.web.metrics import Fields, format_metrics
 from erimo.web.record import Record
+from erimo.web.reports import Reports
 
 _NS_PER_MS = 1_000_000
 _MOST_BINS = 20_000
@@ -28,6 +29,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",
 }
+_REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 
 class Routes:
@@ -38,13 +40,14 @@ class Routes:
         station: Station,
         notice: str,
         record: Record,
-        catalogue: Catalogue,
+        folder: DataFolder,
         health: Callable[[], Fields] | None,
     ) -> None:
         self._station = station
         self._notice = notice
         self._record = record
-        self._catalogue = catalogue
+        self._catalogue = folder.catalogue
+        self._reports = Reports(folder)
         self._health = health
         self._files = {file.name: file.read_bytes() for file in (files("erimo.web") / "static").iterdir()}
 
@@ -59,6 +62,7 @@ class Routes:
                 web.get("/api/events", self._events),
                 web.get("/page/state", self._state),
                 web.get("/page/waveform", self._waveform),
+                web.get("/page/report", self._report),
             ]
         )
         return application
@@ -90,6 +94,19 @@ class Routes:
             return f"[{','.join(event.to_json() for event in events)}]"
 
         return web.json_response(text=await self._record.quickly(text))
+
+    async def _report(self, request: web.Request) -> web.Response:
+        """A person reads the answer, so a fault comes as words and not as JSON."""
+        wanted = request.query.get("event", "")
+        try:
+            revisions = await self._record.quickly(lambda: self._catalogue.revisions(wanted))
+            if not revisions:
+                return web.Response(status=404, text=f"No report: no event has the id {wanted!r}.")
+            page = await self._reports.page(revisions[-1])
+        except ErimoError as error:
+            return web.Response(status=503, text=f"No report: {error}")
+        headers = {"Content-Security-Policy": _REPORT_POLICY}
+        return web.Response(body=page, content_type="text/html", headers=headers, zlib_executor_size=2**16)
 
     async def _state(self, _: web.Request) -> web.Response:
         window, first_day = self._record.window, self._record.first_day
@@ -151,7 +168,8 @@ async def _answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         response = web.json_response(
             {"error": str(error)}, status=400 if isinstance(error, InputError) else 503
         )
-    response.headers.update(_HEADERS)
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
     response.enable_compression()
     return response
 

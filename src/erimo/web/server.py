@@ -27,7 +27,7 @@ class WebServer:
         self.url: str | None = None
         self._settings = settings
         self._record = Record(station, folder, live=health is not None)
-        self._routes = Routes(station, settings.notice, self._record, folder.catalogue, health)
+        self._routes = Routes(station, settings.notice, self._record, folder, health)
         self._runner: web.AppRunner | None = None
         self._caching: asyncio.Task[None] | None = None
 

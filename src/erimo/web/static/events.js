@@ -1,5 +1,5 @@
 // Events in words, and their list.
-import { byId, capital, element, fixed, scientific, signed, stamp } from "./format.js";
+import { byId, capital, duration, element, fixed, place, scientific, signed, stamp } from "./format.js";
 
 export const magnitude = (estimate) => `Mw ${estimate.lower_bound ? "≥ " : ""}${fixed(estimate.mw, 1)}`;
 
@@ -20,25 +20,47 @@ function moment(estimate) {
   return `${magnitude(estimate)}, ${scientific(estimate.moment_newton_m)} N m\n${dyneCm} dyne cm${doubt}`;
 }
 
+const gauges = (sizes) => Object.keys(sizes.nanostrain).map((name) => `${name} ${stepText({ step: sizes }, name)} nanostrain`);
+
+function originText(origin) {
+  const lines = [origin.time.slice(11, 22), place(origin), `${fixed(origin.depth_km, 0)} km deep`];
+  if (origin.magnitude != null) lines[0] += `, ${origin.magnitude_type ?? "M"} ${fixed(origin.magnitude, 1)}`;
+  if (origin.strike != null) lines.push(["strike", "dip", "rake"].map((angle) => `${angle}\u00a0${fixed(origin[angle], 0)}°`).join(", "));
+  return lines.join("\n");
+}
+
+function stepRows({ kind, step }) {
+  const sizes = [...gauges(step), ...(step.significant ? [] : ["not significant"])].join("\n");
+  if (kind === "slow") return [["Change", sizes]];
+  const rows = [["Step", sizes]], predicted = Object.entries(step.predicted_nanostrain ?? {});
+  if (predicted.length) rows.push(["Half space", predicted.map(([name, size]) => `${name}\u00a0${signed(size, 1)}`).join(", ")]);
+  return [...rows, ["Step moment", moment(step)]];
+}
+
 function details(event) {
-  const { s_wave: wave, step, fit } = event, pick = (time) => (time ? time.slice(11, 22) : "Not seen");
-  const rows = [["P", pick(event.p_time)], ["S", pick(event.s_time)]];
+  const { s_wave: wave, fit } = event, pick = (time) => (time ? time.slice(11, 22) : "Not seen");
+  const rows = ["local", "distant"].includes(event.kind) ? [["P", pick(event.p_time)], ["S", pick(event.s_time)]] : [];
+  if (event.origin) rows.push(["Origin", originText(event.origin)]);
   if (event.distance_km !== null) {
     const doubt = event.distance_sigma_km === null ? "" : ` ± ${fixed(event.distance_sigma_km, 0)}`;
     rows.push(["Distance", `${fixed(event.distance_km, 0)}${doubt} km, from ${event.distance_from === "origin" ? "the origin" : "S − P"}`]);
   }
+  if (event.kind !== "local" && event.duration_s) rows.push(["Lasted", duration(event.duration_s)]);
   if (event.peak_nanostrain !== null) rows.push(["Peak", `${fixed(event.peak_nanostrain, 1)} nanostrain`]);
+  if (fit) {
+    const quality = `Duration ${fixed(fit.duration_s, 1)} s\nvariance reduction ${fixed(100 * fit.variance_reduction, 0)} %`;
+    rows.push(["Waveform fit", quality], ["Fitted moment", moment(fit)]);
+  }
   if (wave) {
     const cycle = `${fixed(wave.amplitude_nanostrain, 1)} ± ${fixed(wave.amplitude_sigma_nanostrain, 1)} nanostrain`;
     rows.push(["S wave", `${cycle}\npeak to peak, period ${fixed(wave.period_s, 1)} s`], ["S-wave moment", moment(wave)]);
   }
-  if (step) {
-    const gauges = Object.keys(step.nanostrain).map((name) => `${name} ${stepText(event, name)} nanostrain`);
-    rows.push(["Step", [...gauges, ...(step.significant ? [] : ["not significant"])].join("\n")], ["Step moment", moment(step)]);
-  }
-  if (fit) rows.push(["Fitted moment", moment(fit)]);
+  if (event.step) rows.push(...stepRows(event));
+  if (event.offset) rows.push(["Offset", gauges(event.offset).join("\n")]);
   if (event.flags.length) rows.push(["Flags", event.flags.join(", ").replaceAll("_", " ")]);
   rows.push(["Revision", `${event.revision}, ${event.final ? "final" : "still being measured"}`]);
+  const href = `page/report?${new URLSearchParams({ event: event.id })}`;
+  rows.unshift(["Report", element("a", { href, target: "_blank", title: "Takes some seconds to draw" }, "Open the report")]);
   return element("dl", {}, ...rows.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
 }
 

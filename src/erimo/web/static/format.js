@@ -10,6 +10,11 @@ export const fixed = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]
 export const signed = (value, digits) => (+value.toFixed(digits) > 0 ? "+" : "") + fixed(value, digits);
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
+export function place({ latitude, longitude }) {
+  const degrees = (value, [plus, minus]) => `${Math.abs(value).toFixed(3)}°\u00a0${value < 0 ? minus : plus}`;
+  return `${degrees(latitude, "NS")}, ${degrees(longitude, "EW")}`;
+}
+
 export function duration(seconds) {
   if (seconds < 90) return `${seconds.toFixed(0)} s`;
   if (seconds < 5400) return `${(seconds / 60).toFixed(0)} min`;

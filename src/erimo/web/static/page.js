@@ -2,7 +2,7 @@
 import { Waveform, binFor, get } from "./data.js";
 import { drawDrum, drumTime } from "./drum.js";
 import { listEvents } from "./events.js";
-import { DAY, HOUR, MINUTE, SECOND, YEAR, byId, chainLabel, clamp, dateOf, element, floorTo, iso, stamp } from "./format.js";
+import { DAY, HOUR, MINUTE, SECOND, YEAR, byId, chainLabel, clamp, dateOf, element, floorTo, iso, place, stamp } from "./format.js";
 import { showHealth } from "./health.js";
 import { LEFT, drawStrips } from "./strips.js";
 
@@ -29,10 +29,9 @@ function describeStation({ station, channels, notice }) {
   const description = JSON.stringify([station, channels, notice]);
   if (description === described) return;
   described = description;
-  const degrees = (value, [plus, minus]) => `${Math.abs(value).toFixed(3)}°\u00a0${value < 0 ? minus : plus}`;
   document.title = `${station.name || station.id} · Erimo`;
   byId("name").textContent = station.name || station.id;
-  byId("site").textContent = `${station.id} · ${degrees(station.latitude, "NS")}, ${degrees(station.longitude, "EW")}`;
+  byId("site").textContent = `${station.id} · ${place(station)}`;
   Object.assign(byId("notice"), { textContent: notice, hidden: !notice });
   const chains = new Set(["unfiltered", ...channels.flatMap((channel) => channel.chains)]);
   byId("chain").replaceChildren(...[...chains].map((chain) => element("option", { value: chain }, chainLabel(chain))));
@@ -115,7 +114,7 @@ function reveal(span, end) {
 
 function choose(event) {
   const lead = event.s_time ? Date.parse(event.s_time) - event.ms : 0;
-  const span = { distant: HOUR, slow: 6 * HOUR }[event.kind] ?? Math.max(3 * MINUTE, 8 * lead);
+  const span = { distant: HOUR, slow: Math.max(6 * HOUR, 2 * SECOND * event.duration_s) }[event.kind] ?? Math.max(3 * MINUTE, 8 * lead);
   view.chosen = event.id;
   view.day = event.ms >= floorTo(now(), DAY) ? null : floorTo(event.ms, DAY);
   reveal(span, Math.min(event.ms + 0.8 * span, now() - 1));

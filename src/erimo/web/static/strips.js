@@ -13,7 +13,7 @@ export function drawStrips(canvas, { start, end, channels, waveform, events, cho
   const bottom = TOP + strip * channels.length, pen = prepare(canvas, bottom + AXIS);
   const x = (time) => LEFT + ((time - start) / (end - start)) * (width - LEFT);
   const ticks = timeTicks(start, end, (width - LEFT) / 75);
-  const shown = events.filter((event) => event.ms <= end && event.ms >= start - 2 * MINUTE);
+  const shown = events.filter((event) => event.ms <= end && event.ms + event.duration_s * SECOND >= start - 2 * MINUTE);
   const detailed = x(start + 20 * SECOND) - LEFT >= DETAILED;
   const pointed = pointer === null || pointer < LEFT ? null : start + ((pointer - LEFT) / (width - LEFT)) * (end - start);
   const frame = { pen, x, width, start, end, ticks, pointed, events: detailed ? shown : [] };
@@ -93,7 +93,7 @@ function drawStrip(frame, channel, waveform, headingTop, height, ink) {
 function drawStep({ pen, x, width }, event, channel, trace, y, top, bottom) {
   const step = event.step?.nanostrain[channel.name], times = trace.times_ms;
   const before = middles(trace, indexAt(times, event.ms - MINUTE), indexAt(times, event.ms));
-  if (step === undefined || !event.step.significant || !before.length) return;
+  if (step === undefined || event.kind === "slow" || !event.step.significant || !before.length) return;
   const level = median(before), onset = event.s_time ? Date.parse(event.s_time) : event.ms;
   const right = Math.min(x(onset + 2 * MINUTE), width - 4);
   pen.globalCompositeOperation = "destination-over";
@@ -123,6 +123,7 @@ function drawEvents({ pen, x, width }, events, chosen, detailed, bottom) {
   };
   const weight = (event) => (event.id === chosen ? 99 : (event.s_wave?.mw ?? 0));
   for (const event of [...events].sort((a, b) => weight(b) - weight(a))) {
+    if (event.kind === "slow" && event.duration_s) line(pen, x(event.ms), TOP - 2, x(event.ms + event.duration_s * SECOND), TOP - 2, "pick");
     const marks = detailed ? picks(event) : [["", event.ms]];
     for (const [name, time] of marks) {
       if (name) label(name, x(time) - (name === "P" ? 8 : 0));
@@ -137,7 +138,7 @@ function drawEvents({ pen, x, width }, events, chosen, detailed, bottom) {
 
 // From the fullest to the shortest.
 function captions(event, detailed) {
-  const measured = [["S wave", event.s_wave], ["step", event.step]].filter(([, each]) => each?.mw != null);
+  const measured = [["fit", event.fit], ["S wave", event.s_wave], ["step", event.step]].filter(([, each]) => each?.mw != null);
   const list = (describe) => measured.map(([name, each]) => `${name} ${describe(each)}`).join("  ·  ");
   const full = [list((each) => `${magnitude(each)}, ${scientific(each.moment_newton_m)} N m`), list(magnitude)];
   return [...(detailed ? full : []), headline(event) || capital(event.kind)].filter(Boolean);
