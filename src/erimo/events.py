@@ -20,6 +20,7 @@ Kind = Literal["local", "distant", "slow", "disturbance"]
 
 REZERO = "rezero"
 DECLARED = "declared"
+SECOND_LOOK = "second_look"
 
 
 class _Record(BaseModel):

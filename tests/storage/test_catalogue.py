@@ -104,7 +104,7 @@ def test_a_failed_migration_changes_nothing(catalogue, path, monkeypatch):
     monkeypatch.setattr(migrations, "MIGRATIONS", (*migrations.MIGRATIONS, "DELETE FROM revisions; nonsense"))
     with pytest.raises(StorageError, match="syntax"):
         Catalogue(path, writable=True)
-    assert (version(path), catalogue.latest()) == (1, [make_event()])
+    assert (version(path), catalogue.latest()) == (len(migrations.MIGRATIONS) - 1, [make_event()])
 
 
 def test_a_file_that_is_no_database_is_named_and_left_alone(path):

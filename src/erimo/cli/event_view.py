@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from erimo.events import Event, MomentEstimate, Offset
+from erimo.events import Event, MomentEstimate, Offset, Origin
 from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.times import format_time
 
@@ -69,6 +69,8 @@ def describe_event(event: Event) -> str:
     parts = [f"{_time(event)}Z {event.kind}"]
     if event.distance_km is not None:
         parts[0] += f" at {_distance(event)} km"
+    if event.origin is not None:
+        parts.append(f"origin {event.origin.id}")
     for name, estimate in (("S-wave", event.s_wave), ("step", event.step), ("fit", event.fit)):
         if estimate is not None and estimate.moment_newton_m is not None:
             parts.append(
@@ -83,6 +85,11 @@ def describe_event(event: Event) -> str:
         parts.append(", ".join(event.flags))
     parts.append(f"revision {event.revision}{', final' if event.final else ''}")
     return "; ".join(parts)
+
+
+def describe_matches(origins: Sequence[Origin], events: Sequence[Event]) -> str:
+    matched = {event.origin for event in events}
+    return f"Matched {sum(origin in matched for origin in origins):,} of {len(origins):,} origins to events."
 
 
 def describe_offset(offset: Offset) -> str:

@@ -15,6 +15,7 @@ from erimo.config.channel import Channel, matching
 from erimo.config.environment import EnvironmentChannel, Sensor
 from erimo.config.influxdb import InfluxDB
 from erimo.config.mqtt import Mqtt
+from erimo.config.origins import Origins
 from erimo.config.seedlink import SeedLink
 from erimo.config.source import SerialSource, Source
 from erimo.config.storage import Storage
@@ -75,6 +76,7 @@ class Station(Section):
     web: Web | None = None
     seedlink: SeedLink | None = None
     alerts: Alerts | None = None
+    origins: Origins = Origins()
 
     @model_validator(mode="before")
     @classmethod
@@ -97,6 +99,12 @@ class Station(Section):
             value, count = Counter(value.upper() for value in values).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"channels: {key} {value!r} is used {count} times")
+        return self
+
+    @model_validator(mode="after")
+    def _origins_have_a_broker(self) -> Self:
+        if self.origins.mqtt_topic and self.mqtt is None:
+            raise ValueError("origins: mqtt_topic needs an [mqtt] section that names the broker")
         return self
 
     @model_validator(mode="after")

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from erimo.analysis.origins.matcher import match_origins
 from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.errors import InputError
-from erimo.events import Event
+from erimo.events import SECOND_LOOK, Event
 from erimo.processing.pipeline import Pipeline
 from erimo.storage.catalogue import TRUNCATED
 from erimo.storage.folder import DataFolder
@@ -61,11 +62,29 @@ def replay_blocks(
     folder.journal.sync()
     folder.archive_pending(final=True)
     report.events = detection.finish()
+    if station.detection.enabled:
+        _apply_origins(folder, report, on_progress)
     if follower_was_done and folder.journal.end != journal_end:
         folder.cursors.save(_EVENTS_CURSOR, {"position": folder.journal.end})
     while folder.trim_journal(sure_after=journal_end):
         pass
     return report
+
+
+def _apply_origins(
+    folder: DataFolder, report: ReplayReport, on_progress: Callable[[ReplayReport], None]
+) -> None:
+    """Whatever origins the folder holds, whenever they came."""
+    if report.start_ns is None or report.last_ns is None:
+        return
+    catalogue = folder.catalogue
+    if report.new_samples:
+        catalogue.origins.look_again(report.start_ns, report.last_ns)
+    for _ in match_origins(folder, catalogue):
+        on_progress(report)
+    found = [each for each in catalogue.latest(report.start_ns, report.last_ns) if SECOND_LOOK in each.flags]
+    events = {each.id: catalogue.current(each) or each for each in report.events + found}
+    report.events = sorted(events.values(), key=lambda event: event.time_ns)
 
 
 def _until_fault(blocks: Iterable[Block], report: ReplayReport) -> Iterator[Block]:

@@ -72,9 +72,25 @@ def _followings(
 
         return Detecting(station, folder, on_event or (lambda _: None))
 
+    def matching() -> Follower:
+        from erimo.daemon.origins import Matching
+
+        return Matching(folder, lambda: detection.reached_ns, on_event or (lambda _: None))
+
+    def polling() -> Follower:
+        from erimo.daemon.origins_fdsn import FdsnPolling
+
+        return FdsnPolling(folder)
+
+    def listening() -> Follower:
+        from erimo.daemon.origins_mqtt import MqttListening
+
+        return MqttListening(folder)
+
     followings = [Following("archive", lambda: Archiving(folder, recorder))]
+    detection = Following("detection", detecting)
     if station.detection.enabled:
-        followings.append(Following("detection", detecting))
+        followings += [detection, Following("origins", matching)]
     if settings := station.influxdb:
 
         def influxdb() -> Follower:
@@ -85,7 +101,12 @@ def _followings(
         followings.append(Following("influxdb", influxdb))
     running = Running(station, folder, health)
     parts = [name for name in _OPTIONAL_PARTS if getattr(station, name) is not None]
-    return followings + [Following(name, partial(_build_part, name, running)) for name in parts]
+    followings += [Following(name, partial(_build_part, name, running)) for name in parts]
+    if station.origins.fdsn_url:
+        followings.append(Following("origins_fdsn", polling))
+    if station.origins.mqtt_topic:
+        followings.append(Following("origins_mqtt", listening))
+    return followings
 
 
 def _build_part(name: str, running: Running) -> Follower:

@@ -86,7 +86,7 @@ class _Events:
         )
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
-        self._parser.CharacterDataHandler = lambda text: self._builder and self._builder.data(text)
+        self._parser.CharacterDataHandler = self._text
         self._builder: TreeBuilder | None = None
         self._depth = self._line = 0
         self._ready: list[tuple[int, Element]] = []
@@ -119,6 +119,10 @@ class _Events:
             self._builder, self._line = TreeBuilder(), self._parser.CurrentLineNumber
         if self._builder:
             self._builder.start(tag, attributes)
+
+    def _text(self, text: str) -> None:
+        if self._builder:
+            self._builder.data(text)
 
     def _end(self, name: str) -> None:
         if self._builder:

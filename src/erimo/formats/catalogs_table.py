@@ -39,12 +39,13 @@ _TEXTS = {
     "type": ("event_type", "eventtype", "type"),
 }
 _ANGLES = ("strike_deg", "dip_deg", "rake_deg")
-_KM_PER_UNIT = {"": 1.0, "km": 1.0, "m": 1e-3}
+_KM_PER_UNIT = {"": 1.0, "-": 1.0, "km": 1.0, "m": 1e-3}
 _JMA_COLUMNS = {"date": "地震の発生日", "time": "地震の発生時刻"}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _DEGREES = re.compile(
-    rf"(-?){_PART} ?(?:[°度] ?(?:{_PART} ?['\u2032\u2019分] ?(?:{_PART} ?(?:\"|\u2032\u2032|秒))?)?)? ?([NSEW]?)"
+    rf"(-?){_PART} ?(?:[°度] ?(?:{_PART} ?['\u2032\u2019分] ?(?:{_PART} ?(?:\"|\u2032\u2032|秒))?)?)?"
+    r" ?([NSEW]?)"
 )
 
 
@@ -81,8 +82,9 @@ def read_table(
             values.setdefault("magnitude_type", [columns["magnitude"].key.capitalize()] * len(rows.lines))
         for line, *row in zip(rows.lines, *values.values(), strict=True):
             fields = dict(zip(values, row, strict=True))
+            fields["type"] = event_type(fields.get("type") or "")
             try:
-                yield Entry(**fields | {"type": event_type(fields.get("type") or "")})
+                yield Entry(**fields)
             except ValueError as error:
                 cause = f"{error}; check the column's unit, or if it marks a missing value give --missing"
                 raise table.error(line, cause) from None

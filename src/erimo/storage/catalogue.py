@@ -5,10 +5,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from erimo.errors import StorageError
 from erimo.events import DECLARED, Event
 from erimo.storage.migrations import is_current, migrate
+from erimo.storage.origins import OriginStore, note_event
 from erimo.times import NS_PER_S
 
 SAME_EVENT_NS = 2 * NS_PER_S
@@ -21,6 +23,12 @@ _LAST_REVISIONS = """
 """
 
 
+class OwnReading(NamedTuple):
+    event: Event
+    applied: bool
+    """Whether the last revision was made from it."""
+
+
 class Catalogue:
     """Usable from any thread."""
 
@@ -29,54 +37,95 @@ class Catalogue:
         self._lock = threading.Lock()
         with self._errors():
             self._connection = _open_to_write(path) if writable else _open_to_read(path)
+        self.origins = OriginStore(self._reading, self._writing)
 
     def close(self) -> None:
         with self._lock:
             self._connection.close()
 
     def put(self, event: Event) -> Event | None:
-        """Store a revision if it is news. Returns it under its stored id and number, or else None."""
-        with self._lock, self._errors(), self._connection:
+        """Store a revision if it is news. Returns it under its stored id and number, or else None.
+
+        News of an event that has an origin is kept aside, until `revise` brings the two together.
+        """
+        with self._writing():
             stored_id = self._stored_id(event)
             if stored_id != event.id:
                 self._connection.execute("INSERT OR IGNORE INTO aliases VALUES (?, ?)", (event.id, stored_id))
             history = self._history(stored_id)
             # Through JSON, which rounds times, so that it compares with what was stored.
             event = Event.from_json(event.model_copy(update={"id": stored_id}).to_json())
-            if history:
-                if not _supersedes(event, history):
-                    return None
-                event = event.model_copy(update={"revision": max(event.revision, history[-1].revision + 1)})
-            self._connection.execute(
-                "INSERT INTO revisions (id, revision, time_ns, event) VALUES (?, ?, ?, ?)",
-                (event.id, event.revision, event.time_ns, event.to_json()),
-            )
-            return event
+            own = None if DECLARED in event.flags else self._own_reading(stored_id)
+            if history and not _supersedes(event, [*history, own.event] if own else history):
+                return None
+            if event.final:
+                note_event(self._connection, event.time_ns)
+            self._set_own_reading(stored_id, event if own else None, applied=False)
+            return None if own else self._append(event, history)
+
+    def own_reading(self, event: Event) -> OwnReading:
+        """What the station saw by itself of an event from this catalogue."""
+        with self._reading():
+            return self._own_reading(event.id) or OwnReading(event, applied=True)
+
+    def revise(self, own: Event, revised: Event) -> Event | None:
+        """Store what an origin makes of `own`, or `own` itself to take the origin away.
+
+        Returns None if that is no news, or if the station's own reading has changed in the meantime.
+        """
+        with self._writing():
+            history = self._history(own.id)
+            kept = self._own_reading(own.id)
+            if not _same_content(own, kept.event if kept else history[-1]):
+                return None
+            self._set_own_reading(own.id, own if revised.origin else None, applied=True)
+            revised = Event.from_json(revised.to_json())
+            return None if _same_content(revised, history[-1]) else self._append(revised, history)
 
     def current(self, event: Event) -> Event | None:
         """The last stored revision of the event that `put` takes this one for."""
-        with self._lock, self._errors():
+        with self._reading():
             history = self._history(self._stored_id(event))
         return history[-1] if history else None
 
     def latest(self, start_ns: int | None = None, end_ns: int | None = None) -> list[Event]:
         """The last revision of each event from `start_ns` up to `end_ns`, in time order."""
-        with self._lock, self._errors():
+        with self._reading():
             return self._events(f"SELECT event {_LAST_REVISIONS} ORDER BY time_ns", *_span(start_ns, end_ns))
 
     def revisions(self, event_id: str) -> list[Event]:
         """Every revision of an event, oldest first."""
-        with self._lock, self._errors():
+        with self._reading():
             return self._history(event_id)
 
     def since(self, sequence: int, limit: int) -> list[tuple[int, Event]]:
         """Revisions stored after number `sequence` (0 for all), each with its own number."""
-        with self._lock, self._errors():
+        with self._reading():
             rows = self._connection.execute(
                 "SELECT sequence, event FROM revisions WHERE sequence > ? ORDER BY sequence LIMIT ?",
                 (sequence, limit),
             ).fetchall()
         return [(number, Event.from_json(text)) for number, text in rows]
+
+    def _append(self, event: Event, history: list[Event]) -> Event:
+        if history:
+            event = event.model_copy(update={"revision": max(event.revision, history[-1].revision + 1)})
+        self._connection.execute(
+            "INSERT INTO revisions (id, revision, time_ns, event) VALUES (?, ?, ?, ?)",
+            (event.id, event.revision, event.time_ns, event.to_json()),
+        )
+        return event
+
+    def _own_reading(self, event_id: str) -> OwnReading | None:
+        query = "SELECT event, applied FROM own_readings WHERE id = ?"
+        rows = self._connection.execute(query, (event_id,)).fetchall()
+        return OwnReading(Event.from_json(rows[0][0]), bool(rows[0][1])) if rows else None
+
+    def _set_own_reading(self, event_id: str, event: Event | None, *, applied: bool) -> None:
+        self._connection.execute("DELETE FROM own_readings WHERE id = ?", (event_id,))
+        if event is not None:
+            values = (event_id, event.to_json(), applied)
+            self._connection.execute("INSERT INTO own_readings VALUES (?, ?, ?)", values)
 
     def _events(self, query: str, *values: int | str) -> list[Event]:
         return [Event.from_json(text) for (text,) in self._connection.execute(query, values).fetchall()]
@@ -95,6 +144,18 @@ class Catalogue:
             if rows := self._connection.execute(f"{query} LIMIT 1", values).fetchall():
                 return str(rows[0][0])
         return event.id
+
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, self._errors():
+            yield self._connection
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._reading() as connection, connection:
+            # Commands write beside the daemon, so what is read must hold until the commit.
+            connection.execute("BEGIN IMMEDIATE")
+            yield connection
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

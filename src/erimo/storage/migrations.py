@@ -19,6 +19,20 @@ MIGRATIONS: tuple[str, ...] = (
     CREATE INDEX revisions_by_time ON revisions (time_ns);
     CREATE TABLE aliases (alias TEXT PRIMARY KEY, id TEXT NOT NULL);
     """,
+    """
+    CREATE TABLE origins (
+        sequence INTEGER PRIMARY KEY AUTOINCREMENT,
+        source TEXT NOT NULL,
+        id TEXT NOT NULL,
+        time_ns INTEGER NOT NULL,
+        origin TEXT NOT NULL,
+        UNIQUE (id, source)
+    );
+    CREATE INDEX origins_by_time ON origins (time_ns);
+    CREATE TABLE barred_origins (id TEXT PRIMARY KEY);
+    CREATE TABLE times_to_match (sequence INTEGER PRIMARY KEY AUTOINCREMENT, time_ns INTEGER NOT NULL);
+    CREATE TABLE own_readings (id TEXT PRIMARY KEY, event TEXT NOT NULL, applied INTEGER NOT NULL);
+    """,
 )
 
 

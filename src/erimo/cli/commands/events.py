@@ -1,11 +1,14 @@
 """`erimo events`."""
 
+import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, End, Start, StationFile, time_span
+from erimo.errors import InputError
 
 
 class EventKind(StrEnum):
@@ -13,6 +16,11 @@ class EventKind(StrEnum):
     DISTANT = "distant"
     SLOW = "slow"
     DISTURBANCE = "disturbance"
+
+
+class EventFormat(StrEnum):
+    QUAKEML = "quakeml"
+    CSV = "csv"
 
 
 def register(app: typer.Typer) -> None:
@@ -31,6 +39,14 @@ def events(
     revisions: Annotated[
         bool, typer.Option("--revisions", help="Show every revision, not only each event's last.")
     ] = False,
+    file_format: Annotated[
+        EventFormat | None,
+        typer.Option("--format", case_sensitive=False, help="Write this format in place of the table."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", metavar="FILE", help="With --format: write here, not to stdout."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """List the events in the catalogue, with their moments.
@@ -42,13 +58,30 @@ def events(
     """
     from erimo.cli.event_view import print_events
     from erimo.config.station import load_station
+    from erimo.formats.events_csv import events_csv
+    from erimo.formats.output import write_whole
+    from erimo.formats.quakeml import quakeml
     from erimo.storage.folder import DataFolder
 
+    if file_format and as_json:
+        raise InputError("give either --format or --json, not both")
+    if output and not file_format:
+        raise InputError("--output needs --format quakeml or --format csv")
+    if revisions and file_format is EventFormat.QUAKEML:
+        raise InputError("--revisions: QuakeML holds each event once; use --format csv or --json")
+    station = load_station(station_file)
     start_ns, end_ns = time_span(start, end)
-    with DataFolder.read_only(data_dir, load_station(station_file)) as folder:
+    with DataFolder.read_only(data_dir, station) as folder:
         found = [
             event for event in folder.catalogue.latest(start_ns, end_ns) if not kinds or event.kind in kinds
         ]
         if revisions:
             found = [revision for event in found for revision in folder.catalogue.revisions(event.id)]
-    print_events(found, as_json, revisions=revisions)
+    if file_format is None:
+        print_events(found, as_json, revisions=revisions)
+        return
+    document = (quakeml if file_format is EventFormat.QUAKEML else events_csv)(station, found)
+    if output:
+        write_whole(output, [document])
+    else:
+        sys.stdout.buffer.write(document)

@@ -29,6 +29,10 @@ def replay(
         typer.Argument(metavar="FILE...", help="miniSEED or CSV files, in any order.", show_default=False),
     ],
     data_dir: DataDir = DEFAULT_DATA_DIR,
+    origins_file: Annotated[
+        Path | None,
+        typer.Option("--origins", metavar="FILE", help="Origins to match: CSV, FDSN text or QuakeML."),
+    ] = None,
     as_json: AsJson = False,
     encoding: tables.Encoding = None,
     time_zone: tables.TimeZone = None,
@@ -46,23 +50,28 @@ def replay(
     """
     from rich.console import Console
 
-    from erimo.cli.event_view import print_events
+    from erimo.cli.event_view import describe_matches, print_events
     from erimo.config.station import load_station
     from erimo.daemon.replay import replay_blocks
+    from erimo.formats.origins import OriginNews, read_origins
     from erimo.formats.waveforms import read_waveforms
     from erimo.storage.folder import DataFolder
 
     station = load_station(station_file)
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
+    news = read_origins(origins_file, note=_say, table=table) if origins_file else OriginNews()
     blocks = read_waveforms(station, files, note=_say, table=table)
     # A file that cannot be read at all is refused before a folder is made for it.
     first = list(islice(blocks, 1))
     with DataFolder.open(data_dir, station) as folder:
+        folder.catalogue.origins.put_from_file(news.origins, news.withdrawn_ids)
         with Console(stderr=True).status("Replaying") as status:
             report = replay_blocks(
                 station, folder, chain(first, blocks), on_progress=lambda now: status.update(_progress(now))
             )
         _summarise(report, data_dir)
+        if origins_file:
+            _say(describe_matches(news.origins, report.events))
         if station.detection.enabled:
             print_events(report.events, as_json)
         else:

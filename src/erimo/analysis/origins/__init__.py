@@ -1,0 +1,1 @@
+"""Origins from outside, matched to what the station saw."""
