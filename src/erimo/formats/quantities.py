@@ -41,7 +41,7 @@ class Quantities:
     def measure(
         self, names: tuple[str, ...], units: Mapping[str, float], lowest: float = -1e40, highest: float = 1e40
     ) -> Floats | None:
-        """The column such as `depth_km` or `depth (km)`, times its unit's factor. The unit "" stands for none."""
+        """A column such as `depth_km` or `depth (km)`, times its unit's factor. The unit "" is none."""
         for name in names:
             for suffix in units:
                 if column := self.table.find(f"{name}_{suffix}".rstrip("_")):

@@ -10,9 +10,8 @@ from erimo.blocks import Block, Floats, Times
 from erimo.config.station import Station
 from erimo.processing.pipeline import Pipeline, Signal
 from erimo.storage.folder import DataFolder
-from erimo.storage.traces import WARM_UP_NS, Envelope, Trace, values_of
+from erimo.storage.traces import WARM_UP_NS, Envelope, Trace, archived_days, values_of
 from erimo.times import NS_PER_DAY, NS_PER_S
-from erimo.web.cache import archived_days
 
 _LONGEST_S = 3 * 3600
 _MOST_SAMPLES = 100_000

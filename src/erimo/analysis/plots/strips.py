@@ -176,6 +176,10 @@ def _mark_events(axes: Axes, events: Sequence[Event], span_ns: int) -> None:
         if times := [event.time_ns / NS_PER_DAY for event in events if event.kind == kind]:
             colour = SOFT if kind == "disturbance" else PICK
             axes.plot(times, [0.15] * len(times), marker, ms=4.5, color=colour, label=kind, clip_on=False)
+    for event in events:
+        if event.kind == "slow" and event.duration_s:
+            lasting_ns = np.array([event.time_ns, event.time_ns + event.duration_s * NS_PER_S])
+            axes.plot(_days(lasting_ns), [0.15, 0.15], color=PICK)
     if events:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.9), ncols=4, handletextpad=0, borderaxespad=0)
     named_ns: list[int] = []

@@ -17,7 +17,7 @@ from erimo.storage.folder import DataFolder
 
 _ABOUT = {
     "distant": "The relations for moment hold only near the source, so this station gives no moment for it.",
-    "slow": "Strain changed on several gauges with no shaking. Rain, ground water and air pressure can do that too.",
+    "slow": "Several gauges changed with no shaking. Slip, rain, ground water or air pressure can do that.",
     "disturbance": "This was not taken for an earthquake, and it has no moment.",
 }
 
@@ -28,7 +28,7 @@ class Section:
 
     title: str
     words: str = ""
-    facts: facts.Rows = field(default_factory=list)
+    terms: facts.Rows = field(default_factory=list)
     table: facts.Rows = field(default_factory=list)
     figures: dict[str, Figure] = field(default_factory=dict)
 
@@ -36,7 +36,7 @@ class Section:
 def report_sections(folder: DataFolder, event: Event) -> list[Section]:
     sections = [Section("At the station", _ABOUT.get(event.kind, ""), facts.arrival_rows(event))]
     if event.origin:
-        sections.append(Section("Origin", facts=facts.origin_rows(event.origin)))
+        sections.append(Section("Origin", terms=facts.origin_rows(event.origin)))
     if moments := facts.moment_rows(event):
         words = "Two times in three, the true moment should lie within the factor."
         if any(row[1].startswith("≥") for row in moments):

@@ -33,7 +33,8 @@ def arrival_rows(event: Event) -> Rows:
     rows: Rows = [("Onset", stamp(event.time_ns))]
     if event.kind in ("local", "distant"):
         for name, time_ns in (("P", event.p_time_ns), ("S", event.s_time_ns)):
-            rows.append((name, "Not seen" if time_ns is None else stamp(time_ns)))
+            if time_ns is not None or event.kind == "local":
+                rows.append((name, "Not seen" if time_ns is None else stamp(time_ns)))
         rows.append(("Distance", _distance(event)))
     if event.duration_s is not None:
         rows.append(
@@ -121,7 +122,8 @@ def _spread(value: float, sigma: float) -> str:
 
 
 def tensor_words(tensor: HorizontalStrain) -> str:
-    words = f"Areal strain {_signed(float(tensor.areal))}, maximum shear (e₁ {_MINUS} e₂) {tensor.maximum_shear:.1f}"
+    areal = _signed(float(tensor.areal))
+    words = f"Areal strain {areal}, maximum shear (e₁ {_MINUS} e₂) {tensor.maximum_shear:.1f}"
     if tensor.misclosure is not None:
         words += f", misclosure {abs(tensor.misclosure):.1f}"
     return f"{words} nanostrain."

@@ -12,6 +12,8 @@ from erimo.analysis.report.facts import headline, stamp
 from erimo.config.station import Station
 from erimo.events import Event
 
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
 
 def report_page(station: Station, event: Event, sections: Sequence[Section]) -> bytes:
     title, when = escape(headline(event)), f"{stamp(event.time_ns)[:19]} UTC"
@@ -23,7 +25,7 @@ def report_page(station: Station, event: Event, sections: Sequence[Section]) -> 
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <title>{title} · {when} · {place}</title>
 <link rel="icon" href="data:,">
 <style>{style}</style>
@@ -31,7 +33,8 @@ def report_page(station: Station, event: Event, sections: Sequence[Section]) -> 
 <body>
 <header><h1>{title}</h1><p>{when} · {place}{"" if event.final else f" · <b>{state}</b>"}</p></header>
 <main>{"".join(map(_section, sections))}</main>
-<footer>Event {escape(event.id)}, revision {event.revision}, {state}. Times are UTC. Erimo {version("erimo")}.</footer>
+<footer>Event {escape(event.id)}, revision {event.revision}, {state}.
+Times are UTC. Erimo {version("erimo")}.</footer>
 </body>
 </html>
 """.encode()
@@ -39,8 +42,8 @@ def report_page(station: Station, event: Event, sections: Sequence[Section]) -> 
 
 def _section(section: Section) -> str:
     parts = [f"<h2>{escape(section.title)}</h2>"]
-    if section.facts:
-        terms = (f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in section.facts)
+    if section.terms:
+        terms = (f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in section.terms)
         parts.append(f"<dl>{''.join(terms)}</dl>")
     if section.figures:
         images = (
@@ -54,7 +57,7 @@ def _section(section: Section) -> str:
         parts.append(f'<div class="table"><table>{"".join(rows)}</table></div>')
     if section.words:
         parts.append(f"<p>{escape(section.words)}</p>")
-    return f'<section class="{"half" if section.facts else "whole"}">{"".join(parts)}</section>\n'
+    return f'<section class="{"half" if section.terms else "whole"}">{"".join(parts)}</section>\n'
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:

@@ -22,7 +22,7 @@ def step_tensor(station: Station, nanostrain: Mapping[str, float]) -> Horizontal
 
 
 def step_figure(station: Station, step: Step, tensor: HorizontalStrain | None) -> Figure:
-    figure = new_figure(9.0 if tensor else 5.5, 3.5)
+    figure = new_figure(9.0 if tensor else 5.5, 3.5 if tensor else 2.6)
     bars, *compass = figure.subplots(1, 2 if tensor else 1, squeeze=False)[0]
     _draw_bars(bars, station, step)
     if tensor:
@@ -46,6 +46,7 @@ def _draw_bars(axes: Axes, station: Station, step: Step) -> None:
     if predicted:
         sizes = [predicted.get(name, math.nan) for name in names]
         axes.bar(places + shift, sizes, 0.34, fc="white", ec=PICK, hatch="////", label="Half space")
+    axes.use_sticky_edges = False
     axes.axhline(0, color=SOFT, linewidth=0.8)
     axes.set_xticks(places, names)
     axes.set(ylabel="Nanostrain, extension up", xlim=(-0.6, len(names) - 0.4))

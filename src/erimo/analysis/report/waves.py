@@ -15,7 +15,7 @@ from erimo.times import NS_PER_DAY, NS_PER_S
 # Bounds the work for one report.
 _LONGEST_S = 3 * NS_PER_DAY / NS_PER_S
 _LEAST_SAMPLES = 40
-_LEAST_SPAN_S = {"local": 30.0, "distant": 1800.0, "slow": 3600.0, "disturbance": 60.0}
+_LEAST_SPAN_S = {"local": 30.0, "distant": 5400.0, "slow": 3600.0, "disturbance": 60.0}
 
 
 def traces_figure(folder: DataFolder, event: Event) -> Figure | None:

@@ -93,8 +93,8 @@ def site(
     constants, relation = {key: fit for key, fit in fits.items() if fit}, magnitude_relation(shallow)
     if not constants:
         raise InputError(
-            f"{', '.join(map(str, files))}: a constant needs three events of known size with a step, or three "
-            f"with an S wave; events of known size found: {len(events)}"
+            f"{', '.join(map(str, files))}: a constant needs three events of known size with a step, "
+            f"or three with an S wave; events of known size found: {len(events)}"
         )
     for key, fit in constants.items():
         _note_doubts(key, fit)
@@ -149,8 +149,8 @@ def sensor(
 ) -> None:
     """Find a gauge's sensitivity, linearity and hysteresis, and print its new calibration epoch.
 
-    The table has `counts` and `displacement_um` (or `displacement_mm`, or `load_kg`), and perhaps `time`, in the
-    order of reading.
+    The table has `counts` and `displacement_um` (or `displacement_mm`, or `load_kg`), and perhaps `time`,
+    in the order of reading.
 
     Example: `erimo calibrate sensor station.toml readings.csv --channel AB --length-m 30 --plot AB.png`
     """
@@ -257,7 +257,8 @@ def _refuse_clipped(readings: "SensorReadings", gauge: "Channel") -> None:
     for line, count in zip(readings.lines, readings.counts, strict=True):
         if not lowest < count < highest:
             raise InputError(
-                f"line {line}: {count:g} is at or past the limits of {gauge.name} ({lowest} to {highest}); remove that reading"
+                f"line {line}: {count:g} is at or past the limits of {gauge.name} "
+                f"({lowest} to {highest}); remove that reading"
             )
 
 
@@ -271,5 +272,6 @@ def _check_epoch(gauge: "Channel", start_ns: int, nanostrain_per_count: float) -
         _note(f"the sign is opposite to that of {gauge.name} so far; check --shortening")
     if abs(math.log(abs(ratio))) > math.log(1.5):
         _note(
-            f"the sensitivity is {abs(ratio):.3g} times that of {gauge.name} so far; check the units and the length"
+            f"the sensitivity is {abs(ratio):.3g} times that of {gauge.name} so far; "
+            "check the units and the length"
         )
