@@ -19,7 +19,6 @@ from erimo.physics.moment import (
 )
 
 _OUTLIER_SIGMAS = 3.0
-_DOUBTFUL_STEPS = frozenset({"step_too_large"})
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -49,7 +48,7 @@ def from_catalogue(events: Iterable[Event]) -> list[KnownEvent]:
             continue
         if wave and wave.lower_bound:
             wave = None
-        if step and (step.lower_bound or not step.significant or _DOUBTFUL_STEPS.intersection(event.flags)):
+        if step and (step.lower_bound or not step.significant or "step_too_large" in event.flags):
             step = None
         known.append(
             KnownEvent(

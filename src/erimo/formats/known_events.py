@@ -66,7 +66,8 @@ def read_known_events(path: Path, options: TableOptions, note: Note) -> list[Kno
     depths_km = found.measure(("depth",), _KM, -10, 800)
     distances_km = _distances_km(found, depths_km)
     moments = found.measure(("moment",), _MOMENT, 1e5, 1e25)
-    magnitudes = found.measure(_MAGNITUDES, {"": 1.0}, -3, 10.5)
+    sizing = found.table.find(*_MAGNITUDES)
+    magnitudes = found.values(sizing, -3, 10.5) if sizing else None
     if moments is None and magnitudes is None:
         raise found.lacking("the known size: moment_newton_m, moment_dyne_cm or magnitude")
     steps = _largest_steps(found)

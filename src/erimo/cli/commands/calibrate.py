@@ -96,6 +96,8 @@ def site(
             f"{', '.join(map(str, files))}: a constant needs three events of known size with a step, "
             f"or three with an S wave; events of known size found: {len(events)}"
         )
+    if by_magnitude := sum(each.moment_newton_m is None for each in events):
+        _note(f"for {by_magnitude} of {len(events)} events the known moment is from a magnitude, taken as Mw")
     for key, fit in constants.items():
         _note_doubts(key, fit)
     print(
