@@ -1,16 +1,20 @@
 import asyncio
 from dataclasses import replace
+from fractions import Fraction
 from io import BytesIO
 
 import numpy as np
 import obspy
 import pytest
 
+from erimo.acquisition.clock import SampleClock
+from erimo.acquisition.frames import Frame
 from erimo.daemon import recorder
 from erimo.daemon.replay import replay_blocks
 from erimo.errors import StorageError
-from erimo.storage import journal
+from erimo.storage import journal, refill
 from erimo.storage.folder import DataFolder
+from erimo.storage.outline import Outline
 from erimo.storage.retention import DiskGuard
 from erimo.telemetry.mqtt.ledger import Ledger
 from erimo.telemetry.mqtt.sources import read_samples
@@ -206,3 +210,31 @@ async def test_with_rare_flushes_samples_still_reach_the_system_at_once(tmp_path
     await task
     store.close()
     assert flushed_at == [ends[0], ends[2]]
+
+
+def test_two_drifting_clocks_are_trimmed_and_read_back_under_a_changed_rate(tmp_path, monkeypatch):
+    monkeypatch.setattr(refill, "_WINDOW_SAMPLES", 500)
+    indexed, index_records = [], refill.index_records
+    monkeypatch.setattr(refill, "index_records", lambda path: indexed.append(path) or index_records(path))
+    before_midnight_ns = (START_NS // NS_PER_DAY + 1) * NS_PER_DAY - 200_123_456_789
+    rate_hz, counts = Fraction(123, 20), random_counts(2400).T.tolist()
+    lines = [
+        (SampleClock(("AB", "CD"), rate_hz, None), slice(0, 2), 1.002),
+        (SampleClock(("EF",), rate_hz, None), slice(2, 3), 0.9995),
+    ]
+    with DataFolder.open(tmp_path, STATION) as folder:
+        for start in range(0, len(counts), 4):
+            for clock, rows, pace in lines:
+                frames = [Frame(tuple(each[rows])) for each in counts[start : start + 4]]
+                for block in clock.push(frames, before_midnight_ns + round(start * pace * 1e9 / 6.15)):
+                    folder.journal.append(block)
+        assert len({block.grid.rate_hz for block in folder.journal.read(0, max_samples=9999)[0]}) > 2
+        before = content(folder, 0, 9999)
+        folder.archive_pending(final=True)
+    faster = tuple(each.model_copy(update={"sample_rate_hz": 20.0}) for each in STATION.channels)
+    with DataFolder.open(tmp_path, STATION.model_copy(update={"channels": faster})) as folder:
+        trim(folder)
+        assert len(indexed) < 100
+        assert content(folder, 0, 9999) == before
+    outlines = [Outline(path) for path in tmp_path.glob("journal/*.outline")]
+    assert {record.is_hollow for each in outlines for _, record, _ in each.entries(0)} == {True}

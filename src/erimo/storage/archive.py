@@ -22,10 +22,12 @@ from erimo.times import NS_PER_DAY, format_time, from_datetime, to_datetime
 
 _log = logging.getLogger(__name__)
 _DAYS_KEPT_OPEN = 3
+# Up to this many days, asking for each file is quicker than listing years of them.
+_MOST_DAYS_ASKED_FOR = 366
 
 
 class Archive:
-    """`pieces` is for anyone; the other methods are for the folder's writer, one thread at a time."""
+    """`pieces` and `day_path` are for anyone; the rest is for the folder's writer, one thread at a time."""
 
     def __init__(self, folder: Path, station: Station, damaged_folder: Path) -> None:
         self._folder = folder
@@ -37,10 +39,15 @@ class Archive:
         self, channels: Sequence[Channel], start_ns: int | None, end_ns: int | None
     ) -> Iterator[Block]:
         """One-channel runs that reach into this time, whole, in order of their start."""
-        for day, paths in sorted(self._paths_by_day(channels).items()):
+        for day, paths in sorted(self._paths_by_day(channels, start_ns, end_ns).items()):
             # A time rounded to the microsecond can put a day's last sample on midnight itself.
             if _overlaps(day * NS_PER_DAY, (day + 1) * NS_PER_DAY + 1, start_ns, end_ns):
                 yield from self._read_day(channels, paths, start_ns, end_ns)
+
+    def day_path(self, channel: Channel, day: int) -> Path:
+        """`day` counts from 1970."""
+        date = to_datetime(day * NS_PER_DAY)
+        return self._folder / self._relative_path(channel, f"{date:%Y}", f"{date:%j}")
 
     def match(self, block: Block) -> tuple[Bools, Counts]:
         """At which of the block's times there is a sample, and its counts with those samples' in place."""
@@ -99,9 +106,8 @@ class Archive:
     def _day_file(self, name: str, day: int) -> DayFile:
         day_file = self._day_files.pop((name, day), None)
         if day_file is None:
-            channel, date = self._station.channel(name), to_datetime(day * NS_PER_DAY)
-            path = self._folder / self._relative_path(channel, f"{date:%Y}", f"{date:%j}")
-            day_file = DayFile(path, self._station, channel, self._damaged_folder)
+            channel = self._station.channel(name)
+            day_file = DayFile(self.day_path(channel, day), self._station, channel, self._damaged_folder)
         self._day_files[name, day] = day_file  # last in the order, as the most recently used
         return day_file
 
@@ -110,7 +116,18 @@ class Archive:
         name = f"{site.network}.{site.code}.{site.location}.{channel.seed_code}.D.{year}.{day_of_year}"
         return f"{year}/{site.network}/{site.code}/{channel.seed_code}.D/{name}"
 
-    def _paths_by_day(self, channels: Sequence[Channel]) -> dict[int, list[Path]]:
+    def _paths_by_day(
+        self, channels: Sequence[Channel], start_ns: int | None, end_ns: int | None
+    ) -> dict[int, list[Path]]:
+        if (
+            start_ns is not None
+            and end_ns is not None
+            and end_ns - start_ns < _MOST_DAYS_ASKED_FOR * NS_PER_DAY
+        ):
+            return {
+                day: [path for channel in channels if (path := self.day_path(channel, day)).exists()]
+                for day in range((start_ns - 1) // NS_PER_DAY, end_ns // NS_PER_DAY + 1)
+            }
         paths = defaultdict(list)
         for channel in channels:
             for path in self._folder.glob(self._relative_path(channel, "[12]" + "[0-9]" * 3, "[0-9]" * 3)):

@@ -28,6 +28,12 @@ _log = logging.getLogger(__name__)
 _START = attrgetter("start_ns")
 
 
+def decode_as_recorded(station: Station, channel: Channel, span: Span, note: Note) -> Block:
+    """At the span's own rate, since the station file's may have been changed."""
+    as_recorded = channel.model_copy(update={"sample_rate_hz": float(span.rate_hz)})
+    return next(read_spans(station, [as_recorded], [span], note))[1]
+
+
 class DayFile:
     """Takes runs in any order, and is in time order after each `commit`.
 
@@ -89,9 +95,7 @@ class DayFile:
         return pack_records(self._station, self._channel, run.grid, run.first_index, run.counts[0])
 
     def _decode(self, span: Span, note: Note) -> Block:
-        # The station's rate may have been changed during the day.
-        as_recorded = self._channel.model_copy(update={"sample_rate_hz": float(span.rate_hz)})
-        return next(read_spans(self._station, [as_recorded], [span], note))[1]
+        return decode_as_recorded(self._station, self._channel, span, note)
 
     def _index(self, note: Note) -> None:
         try:

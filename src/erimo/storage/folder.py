@@ -28,7 +28,7 @@ from erimo.storage.catalogue import Catalogue
 from erimo.storage.cursors import Cursors
 from erimo.storage.files import make_folder, replace_file, storage_errors
 from erimo.storage.journal import Journal, Position
-from erimo.storage.overlap import match_stored
+from erimo.storage.refill import Refiller
 from erimo.times import from_datetime
 
 FORMAT_VERSION = 1
@@ -48,8 +48,9 @@ class DataFolder:
         self.catalogue = Catalogue(path / "catalogue.sqlite", writable=writable)
         resources.callback(self.catalogue.close)
         self._archive = Archive(path / "archive", station.as_stored(), path / "damaged")
+        refill = Refiller(self._archive, station.as_stored()).refill
         self.journal = Journal(
-            path / "journal", writable=writable, after=self._furthest_cursor(), refill=self._refill
+            path / "journal", writable=writable, after=self._furthest_cursor(), refill=refill
         )
         resources.callback(self.journal.close)
         self._archive_lock = threading.Lock()
@@ -199,15 +200,6 @@ class DataFolder:
             rows = [row for row, name in enumerate(block.channels) if name in names]
             own = tuple(block.channels[row] for row in rows)
             yield replace(block, channels=own, counts=block.counts[rows], present=block.present[rows])
-
-    def _refill(self, block: Block) -> Block:
-        channels = [
-            channel for channel in self.station.as_stored().channels if channel.name in block.channels
-        ]
-        half_ns = round(block.grid.period_ns / 2)
-        pieces = self._archive.pieces(channels, block.start_ns - half_ns, block.end_ns) if channels else ()
-        stored, counts = match_stored(block, pieces)
-        return replace(block, counts=counts, present=block.present & stored)
 
     def _writer(self) -> Archiver:
         if self._archiver is None:
