@@ -15,7 +15,10 @@ from erimo.config.station import load_station
 from erimo.processing.pipeline import Pipeline
 from erimo.simulators.stream import simulate
 from erimo.storage.folder import DataFolder
-from erimo.telemetry.mqtt.messages import Revision, digest
+from erimo.telemetry.hub.store import list_stations
+from erimo.telemetry.influx_writer import InfluxWriter
+from erimo.telemetry.line_protocol import point_line
+from erimo.telemetry.mqtt.messages import Revision, Status, digest
 from erimo.telemetry.mqtt.packet import decode_packet, encode_packets
 from tests.support.broker import Mosquitto, run_mosquitto
 from tests.support.command import erimo, erimo_json
@@ -169,10 +172,11 @@ def test_two_hubs_share_repeats_disorder_and_bad_messages(tmp_path, mosquitto, i
         hubs = start_two_hubs(stack, hub_file)
         mosquitto.publish(*bad, *good)
 
-        def confirmed():
-            return sorted(each for receipt in receipts for each in json.loads(receipt.payload)["stored"])
+        def listed(key):
+            return sorted(each for receipt in receipts for each in json.loads(receipt.payload)[key])
 
-        wait_until(lambda: confirmed() == sorted(digest(payload) for _, payload in good), "receipts")
+        wait_until(lambda: listed("stored") == sorted(digest(payload) for _, payload in good), "receipts")
+        wait_until(lambda: listed("refused") == sorted(digest(payload) for _, payload in bad[:3]), "refusals")
         for hub in hubs:
             hub.stop()
 
@@ -206,3 +210,18 @@ def test_a_hub_that_cannot_write_gives_no_receipt_and_comes_back(tmp_path, mosqu
             assert json.loads(wait_until(lambda: receipts, "a receipt")[0].payload)["stored"] == [
                 digest(kept)
             ]
+
+
+async def test_a_newer_status_hides_no_other_station(influxd, caplog):
+    status = Status.of(make_station(), "lossless", online=False).model_dump_json()
+    influx = InfluxWriter(make_station(influxdb=influxd.section).influxdb)
+    texts = {"NEW": status.replace('"version":1', '"version":2'), "OLD": status}
+    await influx.write(
+        [
+            point_line("stations", {"network": "XX", "station": code}, {"json": text}, START_NS)
+            for code, text in texts.items()
+        ]
+    )
+    assert [each["station"] for each in await list_stations(influx, START_NS)] == ["XX.OLD"]
+    assert "XX.NEW is left out" in caplog.text
+    await influx.aclose()

@@ -2,6 +2,7 @@ import asyncio
 import contextlib
 import json
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,3 +86,22 @@ def test_the_backlog_waits_for_a_slow_hub():
         ledger.sent((span[0], span[0] + 1))
     ledger.confirm(["0"])
     assert ledger.next_backlog(hub_is_listening=True) == (4, 100)
+
+
+def test_what_a_hub_cannot_read_holds_up_nothing_and_is_not_forgotten():
+    ledger = Ledger({"position": 20, "doubted_0": 20}, "position")
+    ledger.sending((0, 10), "a", 0.0)
+    ledger.refuse(["a"])
+    ledger.doubt(3600.0)
+    assert ledger.next_backlog(hub_is_listening=True) == (10, 20)
+    assert Ledger(ledger.to_save(), "position").next_backlog(hub_is_listening=True) == (0, 20)
+    ledger.doubt(90_000.0)
+    assert ledger.next_backlog(hub_is_listening=True) == (0, 20)
+
+
+async def test_the_backlog_of_a_removed_channel_is_reported(tmp_path, mosquitto, caplog):
+    station = make_station(mqtt=mosquitto.section)
+    with DataFolder.open(tmp_path / "data", station) as folder:
+        folder.journal.append(replace(make_block(station, COUNTS[:, :3000]), channels=("AB", "CD", "ZZ")))
+        async with publishing(station, folder):
+            await asyncio.to_thread(wait_until, lambda: "channel ZZ is not" in caplog.text, "the warning")

@@ -46,6 +46,12 @@ def to_points(topic: str, payload: bytes, now_ns: int) -> Points:
     raise MessageError("a hub does not store this topic")
 
 
+def receipts_topic(topic: str) -> str | None:
+    """Where the sender of a message on `topic` listens, if the topic names a station."""
+    parts = _TOPIC.fullmatch(topic)
+    return f"erimo/{parts[1]}/{parts[2]}/receipts" if parts else None
+
+
 def _sample_lines(site: Tags, payload: bytes) -> list[str]:
     packet = decode_packet(payload)
     # The broker's access rules guard topics, so a packet must not speak for another station.

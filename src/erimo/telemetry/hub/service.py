@@ -13,7 +13,7 @@ from collections import defaultdict
 import aiomqtt
 
 from erimo.config.hub import Hub
-from erimo.telemetry.hub.points import Points, to_points
+from erimo.telemetry.hub.points import Points, receipts_topic, to_points
 from erimo.telemetry.hub.store import settle_event
 from erimo.telemetry.influx_writer import InfluxWriter
 from erimo.telemetry.mqtt.connection import BrokerError, connect, publish
@@ -45,7 +45,7 @@ class HubService:
         self._has_room = asyncio.Event()
         self._waiting: list[tuple[Points, str]] = []
         self._waiting_lines = 0
-        self._receipts: defaultdict[str, list[str]] = defaultdict(list)
+        self._receipts: defaultdict[str, Receipt] = defaultdict(lambda: Receipt(stored=[]))
         self._stored = self._bad = 0
         self._bad_logged_s = -math.inf
 
@@ -79,6 +79,8 @@ class HubService:
                 points = to_points(message.topic.value, message.payload, time.time_ns())
             except MessageError as error:
                 self._note_bad(message.topic.value, error)
+                if topic := receipts_topic(message.topic.value):
+                    self._receipts[topic].refused.append(digest(message.payload))
                 continue
             self._waiting.append((points, digest(message.payload)))
             self._waiting_lines += len(points.lines)
@@ -94,7 +96,8 @@ class HubService:
             for (site, _, revision), message_digest in batch:
                 if revision is not None:
                     await settle_event(self._influx, site, revision)
-                self._receipts[f"erimo/{site['network']}/{site['station']}/receipts"].append(message_digest)
+                receipt = self._receipts[f"erimo/{site['network']}/{site['station']}/receipts"]
+                receipt.stored.append(message_digest)
             self._stored += len(batch)
             if self._has_room.is_set():
                 await asyncio.sleep(_WRITE_EVERY_S)
@@ -102,9 +105,10 @@ class HubService:
     async def _send_receipts(self, client: aiomqtt.Client) -> None:
         while True:
             await asyncio.sleep(_RECEIPTS_EVERY_S)
-            receipts, self._receipts = self._receipts, defaultdict(list)
-            for topic, stored in receipts.items():
-                await publish(client, topic, Receipt(stored=stored).encode(), qos=0)
+            receipts = dict(self._receipts)
+            self._receipts.clear()
+            for topic, receipt in receipts.items():
+                await publish(client, topic, receipt.encode(), qos=0)
 
     def _note_bad(self, topic: str, error: MessageError) -> None:
         self._bad += 1

@@ -67,7 +67,11 @@ async def list_stations(influx: InfluxWriter, now_ns: int) -> list[dict[str, Any
     samples, health = await last("counts", "strain"), await last("uptime_s", "health")
     stations = []
     for station, row in sorted((await last("json", "stations")).items()):
-        status = Status.decode(row["last"].encode())
+        try:
+            status = Status.decode(row["last"].encode())
+        except MessageError as error:
+            log.warning("%s is left out: its status cannot be read (%s); upgrade Erimo", station, error)
+            continue
         heard = station in health and now_ns - health[station]["time"] < _HEARD_WITHIN_NS
         stations.append(
             {

@@ -9,6 +9,8 @@ Span = tuple[int, int]
 _MOST_SPANS = 200
 # Backlog that may await receipts at once, so that a station cannot flood a hub.
 _WINDOW = 4
+# The hub may have been upgraded by then.
+_REFUSED_REST_S = 86_400.0
 
 
 class _Spans:
@@ -47,20 +49,21 @@ class _Flight:
 
 
 class Ledger:
-    """Each place before `head` is unsent, awaiting a receipt, in doubt for want of one, or done."""
+    """Each place before `head` is unsent, awaiting a receipt, in doubt for want of one, refused, or done."""
 
     def __init__(self, saved: Mapping[str, int], head_key: str) -> None:
         self._head_key = head_key
         self.head = saved.get(head_key, 0)
         self._unsent, self._doubted = _saved_spans(saved, "unsent"), _saved_spans(saved, "doubted")
         self._flights: list[_Flight] = []
+        self._refused, self._refused_s = _Spans(), 0.0
 
     @property
     def has_unsent(self) -> bool:
         return bool(self._unsent.spans)
 
     def to_save(self) -> dict[str, int]:
-        doubted = _Spans([*self._doubted.spans, *(flight.span for flight in self._flights)])
+        doubted = _Spans([*self._doubted.spans, *self._refused.spans, *(each.span for each in self._flights)])
         return {
             self._head_key: self.head,
             **{f"unsent_{start}": stop for start, stop in self._unsent.spans},
@@ -95,8 +98,19 @@ class Ledger:
             flight.digests.difference_update(digests)
         self._flights = [flight for flight in self._flights if flight.digests]
 
+    def refuse(self, digests: Sequence[str]) -> None:
+        """Set aside what a hub cannot read, so that it holds up nothing else."""
+        for flight in self._flights:
+            if not flight.digests.isdisjoint(digests):
+                if not self._refused.spans:
+                    self._refused_s = flight.sent_s
+                self._refused.add(*flight.span)
+        self.confirm(digests)
+
     def doubt(self, sent_before_s: float) -> None:
         """Give up waiting for the receipts of what was sent before then."""
+        if self._refused.spans and sent_before_s - self._refused_s > _REFUSED_REST_S:
+            self._doubted, self._refused = _Spans(self._doubted.spans + self._refused.spans), _Spans()
         for flight in self._flights:
             if flight.digests and flight.sent_s < sent_before_s:
                 self._doubted.add(*flight.span)

@@ -103,9 +103,10 @@ class MeansReport(_Message):
 
 
 class Receipt(_Message):
-    """A hub's word that InfluxDB has stored the messages with these digests."""
+    """A hub's word that InfluxDB has stored the messages with these digests, or that it cannot read them."""
 
     stored: list[str]
+    refused: list[str] = []
 
 
 def digest(payload: bytes) -> str:

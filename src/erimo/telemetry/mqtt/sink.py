@@ -32,6 +32,7 @@ _HEALTH_EVERY_S = 10.0
 # Three health reports, which draw receipts even while the sensors are silent.
 _HUB_SILENT_AFTER_S = 30.0
 _FAREWELL_S = 2.0
+_REFUSAL_LOG_S = 3600.0
 _NO_END = 2**63 - 1
 
 
@@ -70,6 +71,8 @@ class MqttSink:
         self._session = Session(self._run_session)
         self._closing = asyncio.Event()
         self._hub_heard_s = -math.inf
+        self._refusal_logged_s = -math.inf
+        self._unknown_channels: set[str] = set()
         self._newest_ns: int | None = None
         self._backlog_ns: int | None = None
 
@@ -130,10 +133,14 @@ class MqttSink:
     async def _take_receipts(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
             with suppress(MessageError):
-                stored = Receipt.decode(message.payload).stored
+                receipt = Receipt.decode(message.payload)
                 self._hub_heard_s = time.monotonic()
                 for lane in self._lanes:
-                    lane.ledger.confirm(stored)
+                    lane.ledger.confirm(receipt.stored)
+                    lane.ledger.refuse(receipt.refused)
+                if receipt.refused and self._hub_heard_s - self._refusal_logged_s > _REFUSAL_LOG_S:
+                    self._refusal_logged_s = self._hub_heard_s
+                    log.warning("mqtt: a hub cannot read some messages, which go again in a day; see its log")
 
     async def _send_live(self, client: aiomqtt.Client) -> None:
         events_due_s = data_due_s = health_due_s = -math.inf
@@ -182,6 +189,9 @@ class MqttSink:
         batch = await in_thread(partial(lane.read, start, stop))
         if batch.after <= start and stop == _NO_END:
             return
+        for name in sorted(batch.unknown_channels - self._unknown_channels):
+            self._unknown_channels.add(name)
+            log.warning("mqtt: channel %s is not in the station file, so its backlog is not sent", name)
         # A stretch that the store no longer holds is done with.
         covered = start, min(batch.after, stop) if batch.after > start else stop
         lane.ledger.sending(covered, map(digest, batch.payloads), time.monotonic())

@@ -22,6 +22,7 @@ class Batch(NamedTuple):
     payloads: list[bytes]
     after: int
     end_ns: int | None = None
+    unknown_channels: frozenset[str] = frozenset()
 
 
 def read_samples(station: Station, folder: DataFolder, companded: bool, start: int, stop: int) -> Batch:
@@ -32,7 +33,9 @@ def read_samples(station: Station, folder: DataFolder, companded: bool, start: i
         samples = min(samples, sum(map(len, blocks))) * 3 // 4 or 1
         blocks, after = folder.journal.read(start, max_samples=samples)
     payloads = [each for block in blocks for each in encode_packets(station, block, companded=companded)]
-    return Batch(payloads, after, blocks[-1].end_ns if blocks else None)
+    known = [*station.channel_names, *(sensor.name for sensor in station.environment)]
+    unknown = frozenset(name for block in blocks for name in block.channels).difference(known)
+    return Batch(payloads, after, blocks[-1].end_ns if blocks else None, unknown)
 
 
 def read_events(folder: DataFolder, start: int, stop: int) -> Batch:
