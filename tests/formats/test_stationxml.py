@@ -67,3 +67,20 @@ def test_exported_nanostrain_follows_the_epochs(place):
     assert [float(row.split(",")[1]) for row in rows] == pytest.approx(expected)
     export(place, "data --units nanostrain --channels EF -o strain.mseed")
     assert obspy.read(place / "strain.mseed")[0].data == pytest.approx(expected)
+
+
+def test_obspy_turns_a_sensors_counts_into_si_units(tmp_path):
+    kinds = {
+        "pressure": (10, "Pa"),
+        "temperature": (1e4, "degC"),
+        "rain": (1e6, "m"),
+        "discharge": (1e7, "m**3/s"),
+    }
+    sensors = "".join(f'[[environment]]\nname = "{kind[:4]}"\nkind = "{kind}"\n' for kind in kinds)
+    (tmp_path / "station.toml").write_text(station_toml(sensors))
+    export(tmp_path, "none -o all.xml")
+    assert validate_stationxml(str(tmp_path / "all.xml")) == (True, ())
+    found = [
+        each.response.instrument_sensitivity for each in obspy.read_inventory(tmp_path / "all.xml")[0][0][3:]
+    ]
+    assert [(each.value, each.input_units) for each in found] == list(kinds.values())

@@ -6,12 +6,15 @@ from importlib.metadata import version
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from erimo.config.channel import Channel, Epoch
+from erimo.config.environment import Sensor
 from erimo.config.station import Site, Station
 from erimo.errors import InputError
 from erimo.times import format_time
 
 _NAMESPACE = "http://www.fdsn.org/xml/station/1"
 _NANOSTRAIN_PER_STRAIN = 1e9
+# Each sensor's unit as StationXML names it, and how many of ours make one.
+_SENSOR_UNITS = {"hPa": ("Pa", 0.01), "°C": ("degC", 1), "mm": ("m", 1000), "L/s": ("m**3/s", 1000)}
 
 
 def station_xml(
@@ -28,6 +31,9 @@ def station_xml(
     _place(element, site)
     _fill(SubElement(element, "Site"), Name="".join(filter(_fits_xml, site.name)) or site.code)
     for channel in channels:
+        if isinstance(channel, Sensor):
+            element.append(_sensor(site, channel, _dates(start_ns, end_ns)))
+            continue
         for epoch in channel.epochs:
             from_ns = start_ns if epoch.start_ns is None else max(start_ns, epoch.start_ns)
             until_ns = min((each for each in (end_ns, epoch.end_ns) if each is not None), default=None)
@@ -49,6 +55,19 @@ def _channel(site: Site, channel: Channel, epoch: Epoch, dates: dict[str, str]) 
     _fill(element, Depth=0, Azimuth=channel.azimuth_deg % 360, Dip=0, SampleRate=float(channel.rate_hz))
     _fill(SubElement(element, "Sensor"), Description="Extensometer")
     element.append(_response(channel, epoch))
+    return element
+
+
+def _sensor(site: Site, sensor: Sensor, dates: dict[str, str]) -> Element:
+    element = Element("Channel", dates, code=sensor.seed_code, locationCode=site.location)
+    _fill(element, Description=sensor.name)
+    _place(element, site)
+    _fill(element, Depth=0, SampleRate=float(sensor.rate_hz))
+    _fill(SubElement(element, "Sensor"), Description=f"{sensor.kind.capitalize()} sensor")
+    unit, ours_per_unit = _SENSOR_UNITS[sensor.quantity.unit]
+    sensitivity = SubElement(SubElement(element, "Response"), "InstrumentSensitivity")
+    _fill(sensitivity, Value=sensor.quantity.counts_per_unit * ours_per_unit, Frequency=0.0)
+    _units(sensitivity, unit, sensor.kind.capitalize())
     return element
 
 
@@ -80,8 +99,8 @@ def _response(channel: Channel, epoch: Epoch) -> Element:
     return response
 
 
-def _units(parent: Element) -> None:
-    _fill(SubElement(parent, "InputUnits"), Name="m/m", Description="Strain")
+def _units(parent: Element, name: str = "m/m", description: str = "Strain") -> None:
+    _fill(SubElement(parent, "InputUnits"), Name=name, Description=description)
     _fill(SubElement(parent, "OutputUnits"), Name="count")
 
 

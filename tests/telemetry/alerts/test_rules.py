@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -125,3 +127,16 @@ def test_questionable_times_raise_an_alarm_until_the_clock_is_good(tmp_path, mon
     watched = Watched(tmp_path, monkeypatch)
     assert watched.run(90, timing_quality=0) == [("raised", "bad_time", "clock")]
     assert watched.run(90) == [("cleared", "bad_time", "clock")]
+
+
+def test_a_silent_sensor_is_an_alarm_unless_its_line_is_dead_or_no_source_reads_it(tmp_path, monkeypatch):
+    sensors = [{"name": name, "kind": "pressure", "sample_rate_hz": 0.01} for name in ("air", "replayed")]
+    station = make_station(
+        environment=sensors, source={"port": "/dev/null", "columns": ["AB", "CD", "EF", "air"]}
+    )
+    watched = Watched(tmp_path, monkeypatch, station)
+    assert watched.run(100) + watched.run(600, None) == [("raised", "silence", "all channels")]
+    assert watched.run(290) == [("cleared", "silence", "all channels")]
+    assert watched.run(20) == [("raised", "silence", "air")]
+    watched.health.observe(replace(make_block(make_station(), [[1]] * 3), channels=("air", "CD", "EF")))
+    assert watched.run(70) == [("cleared", "silence", "air")]

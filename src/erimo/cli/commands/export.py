@@ -115,15 +115,13 @@ def export(
         interval_s=interval_s,
     )
     sensors = tuple(sensor for sensor in station.sensors if sensor in selection.channels)
-    if sensors and (processing or file_format is Format.STATIONXML):
-        raise InputError(
-            f"--channels: {sensors[0].name} is not strain, so it has no {processing or 'StationXML'}"
-        )
+    if sensors and processing:
+        raise InputError(f"--channels: {sensors[0].name} is not strain, so it has no {processing}")
     if file_format is Format.STATIONXML:
         from erimo.formats.stationxml import station_xml
 
         start_ns = _first_day_ns(station, data_dir) if start_ns is None else start_ns
-        chosen, now_ns = selection.channels, time.time_ns()
+        chosen, now_ns = selection.channels if channels else station.as_stored().channels, time.time_ns()
         _write([station_xml(station, chosen, start_ns=start_ns, end_ns=end_ns, created_ns=now_ns)], output)
         return
     with DataFolder.read_only(data_dir, station) as folder:

@@ -37,12 +37,21 @@ class Alarms:
         self._settings = settings
         slowest_period_s = float(1 / min(station.channels_by_rate))
         self._max_silence_s = max(settings.max_silence_s, _SILENT_PERIODS * slowest_period_s)
+        read = {name for source in station.all_sources for name in source.names or ()}
+        self._live_sensors = [sensor for sensor in station.sensors if sensor.name in read]
+        self._line_dead_s = 0.0
         self._turning_since_s: dict[tuple[str, str], float] = {}
 
     def changes(self, health: HealthFields, raised: Collection[tuple[str, str]]) -> list[Alert]:
         """The alarms to raise or clear, given those that stand. Time is the health's `uptime_s`."""
         now_s, alerts = health["uptime_s"], []
-        findings = [*self._channels(health), *self._sinks(health), *self._disk(health), _clock(health)]
+        findings = [
+            *self._channels(health),
+            *self._sensors(health),
+            *self._sinks(health),
+            *self._disk(health),
+            _clock(health),
+        ]
         judged = {(finding.kind, finding.subject): finding for finding in findings}
         for key in set(raised) - set(judged):
             judged[key] = _Finding(*key, False, True, "", f"{key[1]} is no longer in the station file")
@@ -100,6 +109,24 @@ class Alarms:
                 good=heard and used < self._settings.max_range_used - _RANGE_MARGIN,
                 bad_text=f"{name} is {used:.0%} of the way to clipping; re-centre the sensor",
                 good_text=f"{name} is back at {used:.0%} of the way to clipping",
+            )
+
+    def _sensors(self, health: HealthFields) -> Iterator[_Finding]:
+        # A dead line has its own alarm, and a slow sensor on it needs time to be heard again.
+        if not health["receiving"]:
+            self._line_dead_s = health["uptime_s"]
+        line_alive_s = health["uptime_s"] - self._line_dead_s
+        for sensor in self._live_sensors:
+            name, silence_s = sensor.name, health[f"silent_s_{sensor.name}"]
+            limit_s = max(self._settings.max_silence_s, _SILENT_PERIODS / sensor.sample_rate_hz)
+            yield _Finding(
+                "silence",
+                name,
+                bad=min(silence_s, line_alive_s) > limit_s,
+                good=silence_s < min(health["uptime_s"], limit_s),
+                bad_text=f"no readings from {name} for {_duration(silence_s)}; check the sensor and wiring",
+                good_text=f"{name} is sending again",
+                raise_at_once=True,
             )
 
     def _sinks(self, health: HealthFields) -> Iterator[_Finding]:
