@@ -11,6 +11,8 @@ EARTHQUAKE = "\"kind\" != 'disturbance'"
 WITHDRAWN = -12345
 NANOSTRAIN = "suffix: nε"
 GRID_COLUMNS = 24
+NOT_AT_A_HUB = "Only a station's own database has this."
+NEEDS_MODEL = f"Needs [tides] in station.toml. {NOT_AT_A_HUB}"
 
 
 def select(fields, measurement, *conditions, tail=""):
@@ -146,9 +148,43 @@ def long_term_strain():
     panels = [
         of_all("Minute values", mean, "strain_minute", NANOSTRAIN, "1m"),
         graph("$channel, hourly", hourly, NANOSTRAIN, interval="1h", **EACH_CHANNEL),
+        of_all(
+            "Without re-zeroings",
+            'mean("continuous_nanostrain")',
+            "strain_hour",
+            NANOSTRAIN,
+            "1h",
+            description=NOT_AT_A_HUB,
+        ),
         of_all("Coverage", 'mean("coverage")', "strain_hour", "percentunit", "1h", height=5),
     ]
     return dashboard("Long-term strain", "30d", "15m", panels, variables=[CHANNELS], mark_events=False)
+
+
+def corrected_strain():
+    def curves(title, query, unit=NANOSTRAIN, **settings):
+        return graph(title, query, unit, interval="10m", description=NEEDS_MODEL, **settings)
+
+    def gauges(title, field):
+        query = binned(f'mean("{field}")', "strain_corrected", CHANNEL, by=', "channel"')
+        return curves(title, query, alias="$tag_channel")
+
+    def tensor(title, *parts):
+        fields = ", ".join(f'mean("{part}_nanostrain") AS "{part.replace("_", " ")}"' for part in parts)
+        return curves(title, binned(fields, "tensor"), width=12)
+
+    # A mean of azimuths on both sides of north would point east.
+    axis = binned('last("e1_azimuth_deg") AS "azimuth"', "tensor")
+    dots = {"style": {"drawStyle": "points", "pointSize": 3}, "limits": {"min": 0, "max": 180}}
+    panels = [
+        gauges("Without tide and weather", "nanostrain"),
+        tensor("Areal strain and shears", "areal", "differential_shear", "engineering_shear"),
+        tensor("Principal strains", "e1", "e2", "maximum_shear"),
+        curves("Azimuth of e1", axis, "degree", width=12, legend=False, **dots),
+        tensor("Misclosure of four gauges", "misclosure"),
+        gauges("Without the tide only", "detided_nanostrain"),
+    ]
+    return dashboard("Corrected strain", "7d", "5m", panels, variables=[CHANNELS])
 
 
 def events():
@@ -206,6 +242,22 @@ def station_health():
         trend("Behind the newest sample", "max(/_lag_s$/)", "s", naming="max_(.*)_lag_s"),
         trend("Bad frames and gaps", rises, "none", style={"drawStyle": "bars", "fillOpacity": 80}),
         trend("Sample clock less the computer's", 'mean("clock_lead_s") AS "lead"', "s", legend=False),
+        trend(
+            "Timing quality",
+            'min("timing_quality") AS "quality"',
+            "none",
+            legend=False,
+            limits={"min": 0, "max": 100},
+            description="100 is locked, 50 approximate and 0 questionable.",
+        ),
+        trend("Clock drift", 'mean("clock_drift_ppm") AS "drift"', "suffix: ppm", legend=False),
+        trend(
+            "Misclosure of four gauges",
+            'max("misclosure_rms_nanostrain") AS "rms"',
+            NANOSTRAIN,
+            legend=False,
+            description="Its scatter over the last day. Needs [tides] in station.toml.",
+        ),
         trend("Free disk", 'min("disk_free_bytes") AS "free"', "decbytes", legend=False),
     ]
     return dashboard("Station health", "24h", "30s", panels, mark_events=False)
@@ -213,7 +265,7 @@ def station_health():
 
 def files():
     """The text of each dashboard, by file name."""
-    boards = [live_strain(), long_term_strain(), events(), station_health()]
+    boards = [live_strain(), long_term_strain(), corrected_strain(), events(), station_health()]
     return {f"{board['uid']}.json": json.dumps(board, indent=2) + "\n" for board in boards}
 
 

@@ -19,6 +19,7 @@ from erimo.config.origins import Origins
 from erimo.config.seedlink import SeedLink
 from erimo.config.source import SerialSource, Source
 from erimo.config.storage import Storage
+from erimo.config.tides import Tides
 from erimo.config.web import Web
 
 _POLLED_SENSOR_RATE_HZ = 1 / 60
@@ -73,6 +74,7 @@ class Station(Section):
     sources: tuple[Source, ...] = ()
     influxdb: InfluxDB | None = None
     mqtt: Mqtt | None = None
+    tides: Tides | None = None
     web: Web | None = None
     seedlink: SeedLink | None = None
     alerts: Alerts | None = None

@@ -17,7 +17,7 @@ from erimo.processing.calibration import is_clipped
 from erimo.times import NS_PER_S
 
 # These serve what is there when asked, so they cannot fall behind.
-_PARTS_WITHOUT_LAG = ("alerts", "origins", "origins_fdsn", "origins_mqtt", "seedlink", "web")
+_PARTS_WITHOUT_LAG = ("alerts", "origins", "origins_fdsn", "origins_mqtt", "seedlink", "tides", "web")
 _LEVEL_MEMORY_S = 60.0
 _LEAST_PATIENCE_S = 5.0
 

@@ -1,6 +1,6 @@
 """What the optional parts of the daemon are given to work with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from erimo.config.station import Station
 from erimo.daemon.health import Health
@@ -12,3 +12,5 @@ class Running:
     station: Station
     folder: DataFolder
     health: Health
+    views: dict[str, object] = field(default_factory=dict)
+    """What parts have for the page, by name, ready to become JSON."""

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _FINISH_S = 5.0
 # Each is a section of station.toml, and a module of this package with `build(running)`.
-_OPTIONAL_PARTS = ("alerts", "mqtt", "seedlink", "web")
+_OPTIONAL_PARTS = ("alerts", "mqtt", "seedlink", "tides", "web")
 
 
 async def run_daemon(

@@ -23,4 +23,6 @@ class Serving:
 
 def build(running: Running) -> Follower:
     station = running.station
-    return Serving(WebServer(station, station.web or Web(), running.folder, running.health.snapshot))
+    return Serving(
+        WebServer(station, station.web or Web(), running.folder, running.health.snapshot, running.views)
+    )

@@ -5,7 +5,8 @@ where a is the Earth's radius and c = u . up. The strain along a horizontal unit
 
     (h_n W_n + l_n d2W_n/ds2) / (g a),    d2P_n/ds2 = P_n''(c) (u . t)^2 - P_n'(c) c
 
-with s the angle along the great circle through t. Degrees 2 and 3 are summed, with constant Love numbers.
+with s the angle along the great circle through t. Degrees 2 and 3 are summed. The mantle yields
+more to slow forces, so the zonal part of degree 2, which holds the long periods, has larger Love numbers.
 """
 
 import math
@@ -16,14 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from erimo.physics.tensor import Array
+from erimo.physics.tidal_waves import JULIAN_DATE_1970, LOVE_NUMBERS, TT_AHEAD_DAYS
 from erimo.times import NS_PER_DAY
 
-# Nominal values of the IERS Conventions (2010).
-_H2, _L2, _H3, _L3 = 0.6078, 0.0847, 0.292, 0.015
+(_H2, _L2), (_H3, _L3) = LOVE_NUMBERS[2], LOVE_NUMBERS[3]
+# Those of Mm, in the middle of the long-period band (IERS Conventions 2010, table 7.2).
+_ZONAL_H, _ZONAL_L = 0.6126, 0.0870
 _MOON_PER_EARTH_MASS, _SUN_PER_EARTH_MASS = 0.0123000371, 332_946.0487
-_JULIAN_DATE_1970 = 2_440_587.5
-# TT - UTC since 2017. A minute's error moves the Moon by half an arc minute, so no leap seconds are needed.
-_TT_AHEAD_DAYS = 69.184 / 86_400
 _EARTH_MOON_BARYCENTRE = 3
 
 
@@ -38,6 +38,10 @@ def body_tide_nanostrain(
     azimuths = np.radians(azimuths_deg)
     gauges = np.outer(np.cos(azimuths), np.cross(up, east)) + np.outer(np.sin(azimuths), east)
 
+    zonal = (_ZONAL_H - _H2) * (1.5 * up[2] ** 2 - 0.5) + (_ZONAL_L - _L2) * 3 * (
+        gauges[:, 2] ** 2 - up[2] ** 2
+    )
+
     strain = np.zeros((len(gauges), len(times_ns)))
     for mass, place_m in zip(
         (_MOON_PER_EARTH_MASS, _SUN_PER_EARTH_MASS), _moon_and_sun_m(times_ns), strict=True
@@ -46,6 +50,7 @@ def body_tide_nanostrain(
         direction = place_m.T / distance_m
         c, along_squared = up @ direction, (gauges @ direction) ** 2
         second = _H2 * (1.5 * c**2 - 0.5) + _L2 * 3 * (along_squared - c**2)
+        second += np.outer(zonal, 1.5 * direction[2] ** 2 - 0.5)
         third = _H3 * (2.5 * c**3 - 1.5 * c) + _L3 * c * (15 * along_squared - 7.5 * c**2 + 1.5)
         parallax = radius_m / distance_m
         strain += mass * parallax**3 * (second + parallax * third)
@@ -55,7 +60,7 @@ def body_tide_nanostrain(
 def _moon_and_sun_m(times_ns: NDArray[np.int64]) -> tuple[Array, Array]:
     """Their places in the frame that turns with the Earth. Nutation, under 20 arc seconds, is left out."""
     utc_days = np.asarray(times_ns) / NS_PER_DAY
-    tt = (_JULIAN_DATE_1970, utc_days + _TT_AHEAD_DAYS)
-    to_earth = erfa.rz(erfa.gmst82(_JULIAN_DATE_1970, utc_days), erfa.pmat76(*tt))
+    tt = (JULIAN_DATE_1970, utc_days + TT_AHEAD_DAYS)
+    to_earth = erfa.rz(erfa.gmst82(JULIAN_DATE_1970, utc_days), erfa.pmat76(*tt))
     moon_au, sun_au = erfa.moon98(*tt)["p"], -erfa.plan94(*tt, _EARTH_MOON_BARYCENTRE)["p"]
     return erfa.DAU * erfa.rxp(to_earth, moon_au), erfa.DAU * erfa.rxp(to_earth, sun_au)

@@ -1,7 +1,7 @@
 """What the server answers. Routes under /page/ belong to the page, and may change with it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.resources import files
 from pathlib import PurePath
 
@@ -42,7 +42,9 @@ class Routes:
         record: Record,
         folder: DataFolder,
         health: Callable[[], Fields] | None,
+        views: Mapping[str, object],
     ) -> None:
+        self._views = views
         self._station = station
         self._notice = notice
         self._record = record
@@ -62,6 +64,7 @@ class Routes:
                 web.get("/api/events", self._events),
                 web.get("/page/state", self._state),
                 web.get("/page/waveform", self._waveform),
+                web.get("/page/tides", self._tides),
                 web.get("/page/report", self._report),
             ]
         )
@@ -94,6 +97,9 @@ class Routes:
             return f"[{','.join(event.to_json() for event in events)}]"
 
         return web.json_response(text=await self._record.quickly(text))
+
+    async def _tides(self, _: web.Request) -> web.Response:
+        return web.json_response(self._views.get("tides"))
 
     async def _report(self, request: web.Request) -> web.Response:
         """A person reads the answer, so a fault comes as words and not as JSON."""

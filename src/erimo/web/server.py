@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from aiohttp import web
 
@@ -22,12 +22,19 @@ class WebServer:
     """Call `step` about twice a second, also after an error, and `close` at the end."""
 
     def __init__(
-        self, station: Station, settings: Web, folder: DataFolder, health: Callable[[], Fields] | None
+        self,
+        station: Station,
+        settings: Web,
+        folder: DataFolder,
+        health: Callable[[], Fields] | None,
+        views: Mapping[str, object] | None = None,
     ) -> None:
         self.url: str | None = None
         self._settings = settings
         self._record = Record(station, folder, live=health is not None)
-        self._routes = Routes(station, settings.notice, self._record, folder, health)
+        self._routes = Routes(
+            station, settings.notice, self._record, folder, health, {} if views is None else views
+        )
         self._runner: web.AppRunner | None = None
         self._caching: asyncio.Task[None] | None = None
 

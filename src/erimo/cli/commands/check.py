@@ -59,6 +59,10 @@ def _warnings(station: "Station") -> list[str]:
         from erimo.telemetry.influx import check_influxdb
 
         warnings += check_influxdb(station)
+    if station.tides is not None:
+        from erimo.analysis.tides.live import check_model
+
+        warnings += check_model(station, station.tides)
     if station.mqtt is not None:
         from erimo.telemetry.mqtt.connection import check_broker
 

@@ -1,0 +1,1 @@
+"""Tidal analysis, and the use of its model on new data."""

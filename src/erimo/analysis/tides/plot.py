@@ -1,0 +1,120 @@
+"""The figure of `erimo tides`: a row for each gauge."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from erimo.analysis.plots.style import INK, PICK, SOFT, channel_colour, new_figure, plain
+from erimo.analysis.tides.fit import TideFit
+from erimo.blocks import Floats, Times
+from erimo.config.station import Station
+
+_MAIN = ("Q1", "O1", "P1", "K1", "N2", "M2", "S2", "K2")
+_DETAIL_HOURS = 7 * 24
+
+
+def tides_figure(station: Station, times_ns: Times, fits: Sequence[TideFit]) -> Figure:
+    figure = new_figure(14, 0.8 + 2.2 * len(fits))
+    grid = figure.subplots(len(fits), 4, squeeze=False, width_ratios=[3, 3, 2.2, 2.4])
+    for fit, (record, week, amplitudes, gain) in zip(fits, grid, strict=True):
+        colour = channel_colour(station.channel_names.index(fit.channel.name))
+        _record(record, times_ns, fit, colour)
+        _week(week, times_ns, fit, colour)
+        _amplitudes(amplitudes, fit, colour)
+        _gain(gain, fit, colour)
+        record.set_ylabel(plain(f"{fit.channel.name}, {fit.channel.azimuth_deg:g}°\nnanostrain"))
+    titles = (
+        "Record less offsets and trend",
+        "One week, less drift",
+        "Amplitude, nanostrain",
+        "Running M2 factor",
+    )
+    for axes, title in zip(grid[0], titles, strict=True):
+        axes.set_title(title, pad=18)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=3, borderaxespad=0, borderpad=0.1)
+    figure.suptitle(
+        plain(f"Tides at {station.station.name or station.id}"), x=0.005, ha="left", weight="bold"
+    )
+    return figure
+
+
+def _days(times_ns: Times) -> Floats:
+    return np.asarray(times_ns / 86_400e9, dtype=np.float64)
+
+
+def _date_axis(axes: Axes) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def _record(axes: Axes, times_ns: Times, fit: TideFit, colour: str) -> None:
+    days, parts = _days(times_ns), fit.parts
+    level = parts.observed - parts.offsets
+    known = ~np.isnan(level)
+    drift = parts.drift if (~np.isnan(parts.drift)).sum() > known.sum() / 2 else level
+    fitted = ~np.isnan(drift)
+    trend = np.polynomial.Polynomial.fit(days[fitted], drift[fitted], 1)(days)
+    axes.plot(days, level - trend, color=SOFT, alpha=0.45, linewidth=0.4, label="observed")
+    axes.plot(days, parts.corrected - parts.offsets - trend, color=colour, linewidth=0.8, label="corrected")
+    marks = _days(np.array([each.time_ns for each in fit.offsets], dtype=np.int64))
+    axes.plot(
+        marks,
+        np.full(len(marks), 0.03),
+        "|",
+        color=PICK,
+        transform=axes.get_xaxis_transform(),
+        label="offset",
+    )
+    low, high = np.nanquantile(level - trend, [0.005, 0.995])
+    axes.set_ylim(low - 0.25 * (high - low), high + 0.25 * (high - low))
+    _date_axis(axes)
+
+
+def _week(axes: Axes, times_ns: Times, fit: TideFit, colour: str) -> None:
+    parts = fit.parts
+    counts = np.convolve(~np.isnan(parts.residual), np.ones(min(_DETAIL_HOURS, len(times_ns))), "valid")
+    fullest = np.flatnonzero(counts == counts.max())
+    span = slice(first := fullest[len(fullest) // 2], first + _DETAIL_HOURS)
+    days, modelled = _days(times_ns[span]), (parts.tide + parts.weather)[span]
+    axes.plot(days, modelled + parts.residual[span], ".", color=INK, markersize=2.5, label="observed")
+    axes.plot(days, modelled, color=colour, label="tide and weather")
+    axes.plot(days, parts.residual[span], color=PICK, linewidth=0.8, label="residual")
+    _date_axis(axes)
+
+
+def _amplitudes(axes: Axes, fit: TideFit, colour: str) -> None:
+    shown = {name: fit.constituents[name] for name in _MAIN if name in fit.constituents}
+    axes.bar(
+        list(shown),
+        [each.amplitude_nanostrain for each in shown.values()],
+        yerr=[2 * each.amplitude_sigma_nanostrain for each in shown.values()],
+        color=colour,
+        alpha=0.75,
+        label="fitted, ±2σ",  # noqa: RUF001
+    )
+    body = [each.body_tide_nanostrain for each in shown.values()]
+    axes.plot(list(shown), body, "D", color=PICK, markersize=3.5, label="body tide")
+    axes.grid(axis="x", visible=False)
+
+
+def _gain(axes: Axes, fit: TideFit, colour: str) -> None:
+    running = fit.running_m2
+    if np.isnan(running.factor).all():
+        axes.text(0.5, 0.5, "Needs a month of data", color=SOFT, ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    days, doubt = _days(running.times_ns), 2 * running.sigma
+    axes.fill_between(
+        days, running.factor - doubt, running.factor + doubt, color=colour, alpha=0.2, linewidth=0
+    )
+    axes.plot(days, running.factor, ".-", color=colour, markersize=3)
+    for change in running.changes():
+        axes.axvline(change.time_ns / 86_400e9, color=PICK, linestyle="--")
+    low, high = axes.get_ylim()
+    axes.set(xlim=_days(np.array([fit.start_ns, fit.end_ns])), ylim=(min(low, 0.9), max(high, 1.1)))
+    _date_axis(axes)

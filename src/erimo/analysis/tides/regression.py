@@ -1,0 +1,129 @@
+"""Robust least squares on hour-to-hour changes, beside a drift rate that wanders.
+
+Strain noise is nearly a random walk, so its changes are nearly independent. Among changes an offset is one
+outlier, a spike two, and a gap needs no bridge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import median_filter
+
+from erimo.blocks import Bools, Floats
+
+_KNOT_HOURS = 72
+_HUBER, _BISQUARE = 1.345, 12.0
+_STORM_HOURS, _WORST_STORM = 9, 8.0
+_HUBER_ROUNDS, _MOST_ROUNDS = 6, 30
+_LEAST_SCALE_NANOSTRAIN = 1e-4
+_SETTLED = 1e-3
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Solution:
+    """Arrays with a value for each change that was given."""
+
+    coefficients: Floats
+    inverse_normal: Floats
+    residuals: Floats
+    scales: Floats
+    """The residuals' robust standard deviation, which is larger in a storm."""
+    weights: Floats
+    design: Floats
+    """With the part that the drift could take removed from each column."""
+
+
+def solve_robustly(hours: Floats, design: Floats, changes: Floats, noisier: Bools) -> Solution:
+    """The changes marked `noisier`, such as those with no pressure reading, get a scale of their own."""
+    weights, table = np.ones(len(changes)), np.column_stack([design, changes])
+    # A first guess at the outliers, so that one of a million counts does not lead the fit astray.
+    departures = np.abs(changes - np.median(changes))
+    weights[departures > 20 * np.quantile(departures, 0.75) + 1] = 1e-12
+    coefficients = np.zeros(design.shape[1])
+    for number in range(_MOST_ROUNDS):
+        freed = table - _drift(hours, table, weights)
+        weighted = freed[:, :-1].T * weights
+        inverse_normal = np.linalg.pinv(weighted @ freed[:, :-1], hermitian=True)
+        earlier, coefficients = coefficients, inverse_normal @ (weighted @ freed[:, -1])
+        residuals = freed[:, -1] - freed[:, :-1] @ coefficients
+        usual = _scales(residuals, noisier)
+        scales = _with_storms(residuals, usual)
+        settled = number > _HUBER_ROUNDS and np.abs(coefficients - earlier).max() < _SETTLED
+        if settled or number == _MOST_ROUNDS - 1:
+            break
+        sizes = np.maximum(np.abs(residuals) / scales, 1e-9)
+        if number < _HUBER_ROUNDS:
+            weights = np.minimum(1, _HUBER / sizes) * np.minimum(1, 30 / sizes)
+        else:
+            weights = np.maximum(0, 1 - (sizes / _BISQUARE) ** 2) ** 2
+        weights *= (usual.min() / usual) ** 2
+    return Solution(coefficients, inverse_normal, residuals, scales, weights, freed[:, :-1])
+
+
+def _scales(residuals: Floats, noisier: Bools) -> Floats:
+    scales = np.full(len(residuals), 1.4826 * np.median(np.abs(residuals)))
+    for group in (noisier, ~noisier):
+        if group.sum() >= _KNOT_HOURS:
+            scales[group] = 1.4826 * np.median(np.abs(residuals[group]))
+    return np.maximum(scales, _LEAST_SCALE_NANOSTRAIN)
+
+
+def _with_storms(residuals: Floats, usual: Floats) -> Floats:
+    """Hours of rough weather are noise like any other and stay in. Only what stands out from them is a fault."""
+    return np.asarray(
+        np.clip(1.4826 * median_filter(np.abs(residuals), _STORM_HOURS), usual, _WORST_STORM * usual)
+    )
+
+
+def _drift(hours: Floats, table: Floats, weights: Floats) -> Floats:
+    """The broken line, with a knot every three days, that fits each column best."""
+    span = hours[-1] - hours[0] + 1
+    count = max(1, round(span / _KNOT_HOURS))
+    places = (hours - hours[0]) / span * count
+    left = places.astype(np.intp)
+    right_share = places - left
+    left_share = 1 - right_share
+    firsts = np.flatnonzero(np.diff(left, prepend=-1))
+    bands, sums = np.zeros((2, count + 1)), np.zeros((count + 1, table.shape[1]))
+    for knots, share in ((left, left_share), (left + 1, right_share)):
+        bands[1] += np.bincount(knots, weights * share**2, count + 1)
+        sums[knots[firsts]] += np.add.reduceat(table * (weights * share)[:, None], firsts)
+    bands[0] = np.bincount(left + 1, weights * left_share * right_share, count + 1)
+    # A faint tie between neighbours carries the line through gaps.
+    tie = 1e-4
+    bands[1] += np.concatenate([[tie], np.full(count - 1, 2 * tie), [tie]]) + 1e-12
+    bands[0, 1:] -= tie
+    values = solveh_banded(bands, sums)
+    return np.asarray(values[left] * left_share[:, None] + values[left + 1] * right_share[:, None])
+
+
+def noise_variance(hours: Floats, solution: Solution, cycles_per_day: Floats) -> Floats:
+    """For each fitted frequency, the variance of the white noise that is as strong as the residuals near it."""
+    places = (hours - hours[0]).astype(np.intp)
+    series = np.zeros(places[-1] + 1)
+    series[places] = np.sqrt(solution.weights) * solution.residuals
+    length = 1 << (2 * len(series)).bit_length()
+    power = np.abs(np.fft.rfft(series, length)) ** 2 / len(hours)
+    frequencies, days = np.fft.rfftfreq(length, 1 / 24), len(hours) / 24
+    half_width = max(0.1, 3 / days)
+    variances = []
+    for frequency in cycles_per_day:
+        # Each fitted wave has taken one of the band's independent frequencies out of the residuals.
+        taken = (np.abs(cycles_per_day - frequency) <= half_width).sum() / (2 * half_width * days)
+        variances.append(power[np.abs(frequencies - frequency) <= half_width].mean() / max(0.25, 1 - taken))
+    return np.array(variances) * _robustness_cost(solution)
+
+
+def blockwise_variance(hours: Floats, solution: Solution) -> Floats:
+    """Each coefficient's variance from the scatter of its parts in stretches of up to ten days."""
+    blocks = hours // np.clip(len(hours) // 12, 6, 240)
+    firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
+    scores = np.add.reduceat(solution.design * (solution.weights * solution.residuals)[:, None], firsts)
+    return np.asarray(((scores @ solution.inverse_normal) ** 2).sum(axis=0) * _robustness_cost(solution))
+
+
+def _robustness_cost(solution: Solution) -> float:
+    """Weights that depend on the residuals make these look smaller than they are (Huber's correction)."""
+    squares = np.minimum(1, (solution.residuals / solution.scales / _BISQUARE) ** 2)
+    return float((((1 - squares) ** 2).mean() / ((1 - squares) * (1 - 5 * squares)).mean()) ** 2)
