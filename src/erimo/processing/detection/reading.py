@@ -166,6 +166,8 @@ def _with_phases(
     whole = view.present[view.gauges, max(0, cycle.start - 1) : cycle.stop].all(axis=1)
     rows = [row for row, use in zip(view.gauges, whole & gauges.witnesses & ~gauges.dead, strict=True) if use]
     s_wave = measure_s_wave(view, cycle, rows, pulse_like=phases.pulse_like) if rows else None
+    if s_wave is not None and not s_wave.amplitude_nanostrain:
+        s_wave = None  # the cycle was on other gauges than these
     if s_wave is not None and distance is not None:
         s_wave = with_s_wave_moment(s_wave, distance, station)
     period_s = cycle.period / view.rate_hz
