@@ -88,14 +88,15 @@ def version(path):
 
 def test_only_the_writer_migrates_and_an_older_erimo_then_refuses(catalogue, path, monkeypatch):
     catalogue.put(make_event())
+    known = len(migrations.MIGRATIONS)
     with monkeypatch.context() as patch:
         patch.setattr(migrations, "MIGRATIONS", (*migrations.MIGRATIONS, "CREATE TABLE notes (text)"))
-        for writable, expected in ((False, 1), (True, 2)):
+        for writable, expected in ((False, known), (True, known + 1)):
             with closing(Catalogue(path, writable=writable)) as newer:
                 assert newer.latest() == [make_event()]
             assert version(path) == expected
     for writable in (False, True):
-        with pytest.raises(StorageError, match=r"format 2.*upgrade Erimo"):
+        with pytest.raises(StorageError, match=rf"format {known + 1}.*upgrade Erimo"):
             Catalogue(path, writable=writable)
 
 

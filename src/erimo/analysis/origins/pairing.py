@@ -18,6 +18,7 @@ _SAME_ORIGIN_MAGNITUDES = 1.0
 _DOUBTFUL = frozenset({"one_gauge", "few_gauges", "gradual", "sustained"})
 # Costs are in sigmas of time, like misfits.
 _ONE_PICK_COST, _WRONG_PICK_COST, _WRONG_KIND_COST, _LATE_WAVE_COST = 1.0, 2.5, 2.0, 4.0
+_TIE_BREAK = 0.2
 _time_ns = attrgetter("time_ns")
 
 
@@ -77,6 +78,9 @@ def pairing_cost(travel: Travel, event: Event) -> float | None:
     misfit = _misfit(travel, event)
     if misfit is None:
         return None
+    # Among those that fit, the nearest to the station's own velocities wins.
+    off = min(abs(event.time_ns - each.likeliest_ns) / each.sigma_ns for each in (travel.p, travel.s))
+    misfit += _TIE_BREAK * min(off, MOST_MISFIT)
     kind_agrees = event.kind == ("local" if travel.is_local else "distant")
     return misfit + (0 if kind_agrees else _WRONG_KIND_COST) - (1.0 if spare is None else spare)
 

@@ -41,6 +41,7 @@ class Arrival:
 
     earliest_ns: int
     latest_ns: int
+    likeliest_ns: int
     sigma_ns: int
 
     def misfit(self, time_ns: int) -> float:
@@ -84,7 +85,7 @@ def travel_to(site: Site, earth: Earth, origin: Origin) -> Travel:
             by_depth_s = [np.interp(way.distance_km / _KM_PER_DEG, _DISTANCES_DEG, row) for row in table_s]
             times_s.append(float(np.interp(origin.depth_km, _DEPTHS_KM, by_depth_s)))
         sigma_s = min(_MOST_SIGMA_S, _LEAST_SIGMA_S + _SIGMA_SHARE * min(times_s))
-        return Arrival(after(min(times_s)), after(max(times_s)), round(sigma_s * NS_PER_S))
+        return Arrival(after(min(times_s)), after(max(times_s)), after(times_s[0]), round(sigma_s * NS_PER_S))
 
     def after(time_s: float) -> int:
         return origin.time_ns + round(time_s * NS_PER_S)

@@ -1,0 +1,144 @@
+import csv
+import json
+from contextlib import suppress
+
+import obspy
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from erimo.errors import InputError
+from erimo.formats.catalogs import read_catalog
+from erimo.formats.origins import parse_origin_message, read_origins
+from erimo.times import parse_time
+from tests.support.origins import as_quakeml, origin_at
+
+JMA = "地震の発生日,地震の発生時刻,震央地名,緯度,経度,深さ,Ｍ,最大震度\n"  # noqa: RUF001
+JMA += "1963/01/06,00:04:48.1,釧路,43°20.6\u2032N,144°37.2\u2032E,129 km,不明,震度2\n"
+PLAIN = "time,lat,lon,depth,mag\n2024-06-03T16:00:00Z,42.5,143,30,5.5\n"
+XML = as_quakeml(origin_at(0, id="a"))
+
+
+def read(tmp_path, text, encoding="utf-8", **options):
+    path, notes = tmp_path / "catalogue", []
+    path.write_bytes(text.encode(encoding))
+    return read_catalog(path, note=notes.append, **options).earthquakes, " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "magnitude"),
+    [("comcat_hokkaido_kuril_1960_1979", "mag"), ("qtm_cahuilla_2016_2017", "magnitude")],
+)
+def test_tables_give_the_files_values(shared, name, magnitude):
+    path = shared / "catalogs" / f"{name}.csv"
+    rows = csv.DictReader(path.read_text().splitlines())
+    expected = [(parse_time(row["time"]), float(row["latitude"]), float(row[magnitude])) for row in rows]
+    found = read_catalog(path, note=print).earthquakes
+    assert [(each.time_ns, each.latitude, each.magnitude) for each in found] == sorted(expected)
+
+
+@pytest.mark.parametrize("name", ["fdsn_text_ingv.txt", "ingv_25883521.xml"])
+def test_fdsn_formats_agree_with_obspy(shared, tmp_path, name):
+    path = shared / "formats" / name
+    if path.suffix == ".txt":
+        # ObsPy does not know the column of types.
+        lines = [line for line in path.read_text().splitlines()[:60] if "blast" not in line]
+        (path := tmp_path / name).write_text("".join(line.rpartition("|")[0] + "\n" for line in lines))
+    theirs = obspy.read_events(path, format="EVENTTXT" if path.suffix == ".txt" else "QUAKEML")
+    ours = read_catalog(path, note=print).earthquakes
+    for entry, event in zip(ours, sorted(theirs, key=lambda each: each.origins[0].time), strict=True):
+        origin = event.preferred_origin() or event.origins[0]
+        assert (entry.time_ns, entry.longitude) == (origin.time.ns, origin.longitude)
+        assert entry.depth_km == pytest.approx(origin.depth / 1000)
+        assert entry.magnitude == (event.preferred_magnitude() or event.magnitudes[0]).mag
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "said"),
+    [
+        ("formats/fdsn_text_ingv.txt", 916, "2 of type 'quarry blast'"),
+        ("formats/usgs_event.xml", 0, "2 of 2 events left out"),
+        ("catalogs/jma_felt_kuril_1963_1969_1973.csv", 396, "24 with no magnitude"),
+    ],
+)
+def test_what_is_left_out_is_counted(shared, name, count, said):
+    notes = []
+    assert len(read_catalog(shared / name, note=notes.append, needs=["magnitude"]).earthquakes) == count
+    assert said in notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp932"])
+def test_jma_has_japans_time_and_minutes_of_arc(tmp_path, encoding):
+    (entry,), _ = read(tmp_path, JMA, encoding)
+    assert entry.time_ns == parse_time("1963-01-05T15:04:48.1Z")
+    assert (entry.latitude, entry.longitude) == pytest.approx((43.34333, 144.62))
+    assert (entry.depth_km, entry.magnitude) == (129, None)
+
+
+def test_isc_gem_keeps_the_ellipses_strike_apart_from_the_faults(tmp_path):
+    text = (
+        "# A catalogue: date, lat and lon of each event\n"
+        "#   date , lat , lon , smajax, sminax, strike, q , depth , unc , q , mw , unc , q , s , mo , fac,"
+        " mo_auth, str1, dip1, rake1, str2, dip2, rake2, type, eventid\n"
+        " 1978-12-06 14:02:04.5 , 44.6, 146.6, 4.1, 3.0, 12.0, A, 100.0, 4.0, A, 7.8, 0.1, A, d, 6.4, 20,"
+        " gcmt, 150, 80, 55, 46, 36, 163, Mw, 77\n"
+        " 1952-03-04 01:22:49.0 , 42.1, 143.9, 6.1, 5.0, 99.0, A, 45.0, 4.0, B, 8.1, 0.3, B, p,"
+        " , , , , , , , , , , 78\n"
+    )
+    (old, new), said = read(tmp_path, text)
+    assert (new.id, new.strike_deg, new.magnitude, new.moment_newton_m) == ("77", 150, 7.8, 6.4e20)
+    assert (old.strike_deg, old.depth_km, said) == (None, 45, "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date;Time (JST);Latitude;Longitude;Depth [m];Mw\n04.06.2024;01:00:00;-42,5;217;30000;5,5\n",
+        "time,lat,lon,depth,mag\n,,,-,-\n2024-06-03T16:00:00Z,42.5S,143° W,30 km,5.5\n",
+    ],
+)
+def test_units_and_hemispheres(tmp_path, text):
+    (entry,), _ = read(tmp_path, text)
+    assert entry.time_ns == parse_time("2024-06-03T16:00:00Z")
+    assert (entry.latitude, entry.longitude, entry.depth_km, entry.magnitude) == (-42.5, -143, 30, 5.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (PLAIN.replace("42.5,143", "143,42.5"), "line 2: latitude 143 is outside"),
+        (PLAIN.replace(",30,", ",30000,"), "check the column's unit"),
+        (PLAIN.replace("lat", "y"), "--column latitude=HEADING"),
+        ('<!DOCTYPE q [<!ENTITY a "b">]>' + XML, "entities are not expanded"),
+        (XML[:-30], "cut short"),
+        ("<html></html>", "not QuakeML"),
+        (XML.replace("<type>", "<a>" * 200), "nested"),
+    ],
+)
+def test_refusals_name_the_cause(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text, needs=["latitude"])
+
+
+def test_a_repeated_row_counts_once(tmp_path):
+    found, said = read(tmp_path, PLAIN + PLAIN.splitlines()[1] + "\n")
+    assert len(found) == 1
+    assert "1 repeated" in said
+
+
+@given(st.sampled_from([JMA, PLAIN, XML]), st.integers(0, 400), st.integers(0, 9), st.text(max_size=8))
+def test_any_file_gives_origins_or_our_error(tmp_path_factory, text, at, cut, insert):
+    path, at = tmp_path_factory.getbasetemp() / "any-catalogue", at % len(text)
+    path.write_text(text[:at] + insert + text[at + cut :])
+    with suppress(InputError):
+        assert len(read_origins(path, note=print).origins) <= 1
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"time": 17}, "time"), ({"id": 3}, "id"), ({"dip": 40}, "all of strike"), ({"format": 2}, "upgrade")],
+)
+def test_bad_messages_name_the_cause(change, cause):
+    message = origin_at(0).model_dump(mode="json") | change
+    with pytest.raises(InputError, match=cause):
+        parse_origin_message(json.dumps(message).encode(), "topic")
