@@ -13,7 +13,7 @@ from erimo.analysis.source.window import TracePair
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import Event, Fit, Origin
-from erimo.physics.source_scaling import stress_drop_bar, usual_duration_s
+from erimo.physics.source_scaling import RUPTURE_KM_S, stress_drop_bar, usual_duration_s
 from erimo.processing.detection.estimates import significant_digits, with_moment
 from erimo.times import NS_PER_S
 
@@ -86,7 +86,8 @@ def observe(
         raise NoFitError("the origin has no mechanism")
     if not _NEAREST_KM <= ray.distance_km <= _FARTHEST_KM:
         raise NoFitError(
-            f"the origin is {ray.distance_km:,.0f} km away; {_NEAREST_KM} to {_FARTHEST_KM:,} km can be fitted"
+            f"the origin is {ray.distance_km:,.0f} km away; "
+            f"{_NEAREST_KM} to {_FARTHEST_KM:,} km can be fitted"
         )
     leeway_s = 2 + 0.08 * ray.s_s
     if event.s_time_ns is not None:
@@ -106,14 +107,14 @@ def observe(
     return Observation(ray, records, leeway_s, origin.time_ns)
 
 
-def fit_observation(seen: Observation) -> WaveformFit:
+def fit_observation(seen: Observation, rupture_km_s: float = RUPTURE_KM_S) -> WaveformFit:
     synthetics = Synthetics(seen.ray, seen.records, LONGEST_S)
     match = best_match(synthetics, seen.records, seen.leeway_s)
     if alive := _without_dead(match, seen.records):
         match = best_match(synthetics, alive, seen.leeway_s)
     shock = match.shock
     return WaveformFit(
-        _estimate(seen.ray, match),
+        _estimate(seen.ray, match, rupture_km_s),
         match.window.traces(match.solution, seen.origin_ns),
         seen.origin_ns + round((seen.ray.p_s + shock.p_delay_s) * NS_PER_S),
         seen.origin_ns + round((seen.ray.s_s + shock.s_delay_s) * NS_PER_S),
@@ -131,7 +132,7 @@ def _without_dead(match: Match, records: Sequence[GaugeRecord]) -> list[GaugeRec
     return [each for each in records if each.channel.name not in dead] if dead else []
 
 
-def _estimate(ray: Ray, match: Match) -> Fit:
+def _estimate(ray: Ray, match: Match, rupture_km_s: float) -> Fit:
     shock, moment_newton_m = match.shock, float(match.solution.amounts[0])
     moment_sigma, duration_sigma = match.log_sigmas
     fit = Fit(
@@ -149,7 +150,10 @@ def _estimate(ray: Ray, match: Match) -> Fit:
                 shock.duration_s * math.hypot(duration_sigma, _DURATION_ERROR), 2
             ),
             "stress_drop_bar": significant_digits(
-                stress_drop_bar(moment_newton_m=moment_newton_m, duration_s=shock.duration_s), 2
+                stress_drop_bar(
+                    moment_newton_m=moment_newton_m, duration_s=shock.duration_s, rupture_km_s=rupture_km_s
+                ),
+                2,
             ),
         }
     )
@@ -175,7 +179,7 @@ def _why_no_moment(ray: Ray, match: Match) -> str | None:
 
 
 def model_log_sigmas(ray: Ray, records: Sequence[GaugeRecord], duration_s: float) -> tuple[float, float]:
-    """Errors of the moment's logarithm from the velocities (it goes as their fourth power) and the mechanism."""
+    """Errors of ln(moment) from the velocities (it goes as their fourth power) and from the mechanism."""
     azimuths_deg = [record.channel.azimuth_deg for record in records]
     times_s = np.add.outer([ray.p_s, ray.s_s], duration_s * np.arange(0.0625, 1, 0.125)).ravel()
     own = ray.nanostrain(azimuths_deg, times_s, duration_s)

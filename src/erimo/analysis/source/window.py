@@ -80,7 +80,7 @@ class Window:
     def solve(self, shapes: Floats, solver: Callable[[Floats, Floats], Floats]) -> Solution:
         """The amount of each row of `shapes`, by `solver(rows, target)`.
 
-        A clipped sample only says that the strain was beyond it, so it counts while the synthetic falls short.
+        A clipped sample is only a bound, so it counts only while the synthetic falls short of it.
         """
         used = ~self.clipped
         for _ in range(_CLIPPING_PASSES):

@@ -1,0 +1,93 @@
+"""A waveform fit, for people and as JSON."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from erimo.analysis.source.fit import fit_flags
+from erimo.analysis.source.multiple import Split
+from erimo.analysis.source.triangles import Triangle
+from erimo.events import Event, Fit, MomentEstimate, Origin
+from erimo.physics.source_scaling import stress_drop_bar
+from erimo.processing.detection.estimates import significant_digits
+
+
+def fit_json(event: Event, origin: Origin, fit: Fit, split: Split | None, rupture_km_s: float) -> str:
+    def part(triangle: Triangle) -> dict[str, Any]:
+        values = asdict(triangle) | {"stress_drop_bar": _stress_drop_bar(triangle, rupture_km_s)}
+        return {key: significant_digits(value) for key, value in values.items()}
+
+    result: dict[str, Any] = {
+        "event_id": event.id,
+        "origin": origin.model_dump(mode="json"),
+        "fit": fit.model_dump(mode="json"),
+        "flags": fit_flags(fit),
+        "rupture_km_s": rupture_km_s,
+        "split": None,
+    }
+    if split:
+        result["split"] = split.total.model_dump(mode="json") | {
+            "variance_reduction": split.variance_reduction,
+            "slow": part(split.slow) if split.slow else None,
+            "sub_events": [part(each) for each in split.sub_events],
+        }
+    return json.dumps(result, separators=(",", ":"))
+
+
+def fit_text(event: Event, origin: Origin, fit: Fit, split: Split | None, rupture_km_s: float) -> str:
+    rows = [
+        ("Event", event.id),
+        ("Mechanism", f"strike {origin.strike_deg:g}, dip {origin.dip_deg:g}, rake {origin.rake_deg:g}"),
+        ("As one shock" if split else "Moment", _moment(fit)),
+    ]
+    if fit.moment_newton_m:
+        rows += [
+            ("Duration", f"{fit.duration_s:g} ± {fit.duration_sigma_s:g} s"),
+            ("Stress drop", f"{fit.stress_drop_bar:g} bar at {rupture_km_s:g} km/s"),
+            ("Arrivals", f"P {fit.p_delay_s:+.1f} s and S {fit.s_delay_s:+.1f} s from the model's"),
+        ]
+    rows.append(("Variance reduction", f"{fit.variance_reduction:.2f} on {', '.join(fit.channels)}"))
+    if flags := fit_flags(fit):
+        rows.append(("Flags", ", ".join(flags)))
+    lines = [f"{name:20}{value}" for name, value in rows]
+    return "\n".join(lines + (_split_lines(split, rupture_km_s) if split else []))
+
+
+def figure_title(event: Event, fit: Fit, split: Split | None) -> str:
+    size = split.total if split else fit
+    words = f"Mw {size.mw:.2f}" if size.mw is not None else "no moment"
+    shape = f"{len(split.sub_events)} sub-events" if split else f"{fit.duration_s:g} s"
+    return f"{event.id}: {words}, {shape}, variance reduction {(split or fit).variance_reduction:.2f}"
+
+
+def _split_lines(split: Split, rupture_km_s: float) -> list[str]:
+    named = [("Slow", split.slow)] if split.slow else []
+    named += [(str(number), each) for number, each in enumerate(split.sub_events, 1)]
+    return [
+        "",
+        f"{'As a sequence':20}{_moment(split.total)}",
+        f"{'Variance reduction':20}{split.variance_reduction:.2f}",
+        "",
+        "Part  Onset s  Duration s  Moment N m  Stress drop bar",
+        *(
+            f"{name:4}{each.onset_s:9.1f}{each.duration_s:12.1f}{each.moment_newton_m:12.2e}"
+            f"{significant_digits(_stress_drop_bar(each, rupture_km_s), 2):17g}"
+            for name, each in named
+        ),
+        *([] if split.slow else ["No slow component."]),
+    ]
+
+
+def _moment(estimate: MomentEstimate) -> str:
+    if estimate.moment_newton_m is None:
+        return f"none: {estimate.reason}"
+    return (
+        f"{estimate.moment_newton_m:.2e} N m ({estimate.moment_dyne_cm:.2e} dyne cm), Mw {estimate.mw:.2f}, "
+        f"within a factor of {estimate.uncertainty_factor:g}"
+    )
+
+
+def _stress_drop_bar(part: Triangle, rupture_km_s: float) -> float:
+    return stress_drop_bar(
+        moment_newton_m=part.moment_newton_m, duration_s=part.duration_s, rupture_km_s=rupture_km_s
+    )
