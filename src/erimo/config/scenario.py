@@ -37,6 +37,26 @@ class Drift(Section):
     channels: dict[str, Annotated[float, Field(ge=-1e15, le=1e15)]] = Field(default_factory=dict)
 
 
+_ByChannel = dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]]
+
+
+class VaultDrift(Section):
+    """A new vault's creep: `nanostrain` in all, approached exponentially from the start."""
+
+    nanostrain: _ByChannel = Field(min_length=1)
+    decay_days: float = Field(default=200.0, ge=0.01, le=1e5)
+
+
+class Weather(Section):
+    """Air pressure, rain, the vault's water discharge, and the strain that they cause."""
+
+    pressure_rms_hpa: float = Field(default=7.0, ge=0, le=100)
+    rain_mm_per_year: float = Field(default=1200.0, ge=0, le=30_000)
+    recession_days: float = Field(default=25.0, ge=1, le=1000)
+    nanostrain_per_hpa: _ByChannel = Field(default_factory=dict)
+    nanostrain_per_discharge_decade: _ByChannel = Field(default_factory=dict)
+
+
 class Microseism(Section):
     rms_nanostrain: float = Field(default=0.4, ge=0, le=1e6)
     period_s: float = Field(default=6.0, ge=0.1, le=1000)
@@ -105,7 +125,7 @@ class SlowChange(Section):
 
     time_s: float = Field(ge=0, le=LONGEST_S)
     duration_s: float = Field(ge=60, le=LONGEST_S)
-    nanostrain: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(min_length=1)
+    nanostrain: _ByChannel = Field(min_length=1)
 
 
 class Clock(Section):
@@ -125,6 +145,8 @@ class Scenario(Section):
     duration_s: float | None = Field(default=None, gt=0, le=LONGEST_S)
     tides: Tides = Tides()
     drift: Drift = Drift()
+    vault_drift: VaultDrift | None = None
+    weather: Weather | None = None
     microseism: Microseism = Microseism()
     noise: Noise = Noise()
     earthquakes: tuple[Earthquake, ...] = ()
@@ -136,7 +158,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _one_background(self) -> Self:
-        for key in ("start_ns", "tides", "drift", "microseism", "noise"):
+        for key in ("start_ns", "tides", "drift", "weather", "microseism", "noise"):
             if self.recording and key in self.model_fields_set:
                 raise ValueError(f"{key.removesuffix('_ns')}: a recording brings its own; remove one of them")
         return self
@@ -144,6 +166,11 @@ class Scenario(Section):
     def named_channels(self) -> Iterator[tuple[str, str]]:
         """Each channel that the scenario names, after the place that names it."""
         yield from (("drift channels", name) for name in self.drift.channels)
+        if self.vault_drift:
+            yield from (("vault_drift", name) for name in self.vault_drift.nanostrain)
+        if self.weather:
+            responses = self.weather.nanostrain_per_hpa | self.weather.nanostrain_per_discharge_decade
+            yield from (("weather", name) for name in responses)
         for number, change in enumerate(self.slow_changes, 1):
             yield from ((f"slow_changes #{number}", name) for name in change.nanostrain)
         for number, fault in enumerate(self.faults, 1):

@@ -9,14 +9,19 @@ from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.export import Export, Selection
 from erimo.simulators.lines import line_encoder
+from erimo.simulators.weather import simulated_sensors, with_weather
 from erimo.simulators.wire import on_the_wire
 
 
 def encode(
     scenario: Scenario, station: Station, blocks: Callable[[], Iterable[Block]], form: str
 ) -> Iterator[bytes]:
-    """The bytes of csv, mseed, or a line protocol. CSV calls `blocks` once for each sample rate."""
-    export = Export(station, lambda *_: blocks(), Selection(channels=station.channels))
+    """The bytes of csv, mseed, or a line protocol. CSV calls `blocks` once for each rate and sensor."""
+    sensors = simulated_sensors(scenario, station)
+    stored = station.narrowed_to(station.channels + sensors)
+    export = Export(
+        stored, lambda *_: with_weather(scenario, sensors, blocks()), Selection(channels=stored.channels)
+    )
     if form == "csv":
         return export.csv()
     if form == "mseed":

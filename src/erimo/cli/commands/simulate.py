@@ -189,6 +189,8 @@ def _write_file(path: Path, scenario: "Scenario", station: "Station", form: Form
         _write_at_once(path, scenario, station, form)
     elif len(station.channels_by_rate) > 1:
         raise InputError("--speed needs a station whose channels share one sample rate")
+    elif scenario.weather and station.environment and form is Format.CSV:
+        raise InputError("--speed cannot write the weather's columns as CSV; leave it out, or use mseed")
     else:
         blocks = _paced(scenario, station, speed, _stop_on_signal())
         files.write_as_it_comes(path, files.encode(scenario, station, lambda: blocks, form))

@@ -1,0 +1,109 @@
+"""The records of `erimo secular`, as tables for people."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+Record = dict[str, Any]
+
+_PARTS = {
+    "exx": "exx (east)",
+    "eyy": "eyy (north)",
+    "exy": "exy",
+    "areal": "areal",
+    "maximum_shear": "e1 - e2",
+    "e1": "e1",
+    "e2": "e2",
+}
+_FLAGS = {
+    "short_record": "under two years, so the seasons are not fitted and may pass for rate or drift",
+    "drift_unresolved": "the drift is too slow for this record to tell it from the rate",
+}
+_RATE = "nanostrain_per_year"
+
+
+def describe(records: Sequence[Record]) -> str:
+    gauges, lines, tensors = (
+        [each for each in records if each["kind"] == kind] for kind in ("gauge", "base_line", "tensor")
+    )
+    tables = [
+        _table(["Gauge", "Azimuth", "Days", "Nanostrain a year", "Vault drift"], list(map(_gauge, gauges))),
+        _table(["Response", "To", "Nanostrain", "Per"], list(_responses(gauges))),
+        _table(["Re-zeroing", "Over by", "Nanostrain", "Found"], list(_rezeroings(gauges))),
+        _table(["Base line", "Azimuth", "Nanostrain a year", ""], list(map(_line, lines))),
+        _table(
+            ["Nanostrain a year", *(each["from"].replace("_", " ").capitalize() for each in tensors)],
+            _tensor_rows(tensors) if tensors else [],
+        ),
+        _table(["Outside the band", "From", "To", "Peak", "Band"], list(_anomalies(gauges))),
+    ]
+    if gauges and not any(gauge["anomalies"] for gauge in gauges):
+        tables.append("No residual leaves its usual band.")
+    for flag, meaning in _FLAGS.items():
+        if names := [gauge["channel"] for gauge in gauges if flag in gauge["flags"]]:
+            tables.append(f"{', '.join(names)}: {meaning}.")
+    return "\n\n".join(filter(None, tables))
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    if not rows:
+        return ""
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows))
+
+
+def _doubted(value: float, sigma: float | None, places: int = 1) -> str:
+    return f"{value:+.{places}f} ± " + ("?" if sigma is None else f"{sigma:.{places}f}")
+
+
+def _field(record: Record, name: str, unit: str, places: int = 1) -> str:
+    return _doubted(record[f"{name}_{unit}"], record[f"{name}_sigma_{unit}"], places)
+
+
+def _gauge(gauge: Record) -> list[str]:
+    drift = gauge["vault_drift"]
+    words = (
+        f"{_field(drift, 'total', 'nanostrain', 0)}, decay {drift['decay_days']:.0f} days"
+        if drift
+        else "none"
+    )
+    return [
+        gauge["channel"],
+        f"{gauge['azimuth_deg']:g}",
+        str(gauge["days"]),
+        _field(gauge, "rate", _RATE),
+        words,
+    ]
+
+
+def _line(line: Record) -> list[str]:
+    return [
+        line["line"],
+        f"{line['azimuth_deg']:g}",
+        _field(line, "rate", _RATE),
+        "" if line["used"] else "left out",
+    ]
+
+
+def _responses(gauges: Sequence[Record]) -> Iterator[list[str]]:
+    for gauge in gauges:
+        for each in gauge["responses"]:
+            yield [gauge["channel"], each["sensor"], _field(each, "response", "nanostrain", 3), each["per"]]
+
+
+def _rezeroings(gauges: Sequence[Record]) -> Iterator[list[str]]:
+    for gauge in gauges:
+        for each in gauge["rezeroings"]:
+            size = _doubted(each["nanostrain"], each["sigma_nanostrain"])
+            yield [gauge["channel"], each["end"][:16] + "Z", size, each["found"]]
+
+
+def _tensor_rows(tensors: Sequence[Record]) -> list[list[str]]:
+    rows = [[label, *(_field(each, name, _RATE) for each in tensors)] for name, label in _PARTS.items()]
+    return [*rows, ["azimuth of e1, deg", *(_field(each, "e1_azimuth", "deg")[1:] for each in tensors)]]
+
+
+def _anomalies(gauges: Sequence[Record]) -> Iterator[list[str]]:
+    for gauge in gauges:
+        for each in gauge["anomalies"]:
+            sizes = f"{each['peak_nanostrain']:+.0f}", f"±{gauge['band_nanostrain']:.0f}"
+            yield [gauge["channel"], each["first_day"], each["last_day"], *sizes]
