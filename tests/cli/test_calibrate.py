@@ -120,6 +120,11 @@ def test_a_bad_table_of_events(tmp_path, text, words):
         calibrate("site", tmp_path / "bad.csv")
 
 
+def test_a_row_of_units(tmp_path):
+    (tmp_path / "units.csv").write_text("distance,mw,step_AB\nm,-,-\n" + "10000,3.3,1\n" * 3)
+    assert results("site", tmp_path / "units.csv")[0]["constant"] == 1e18
+
+
 def test_backlash_and_drift_do_not_bias_the_sensitivity_and_the_epoch_loads(tmp_path):
     um, minutes = np.array(CYCLE + CYCLE[1:]), np.arange(17)
     counts = 200 + um * (1000 / 30) / 1.41 - 1.5 * np.sign(np.diff(um, prepend=-1)) + 0.2 * minutes

@@ -98,7 +98,7 @@ def test_a_stored_record_shows_its_name_as_text_its_gap_its_year_and_its_event(s
 
         page.get_by_role("button", name="2024-06-03 16:13:20").click()
         expect(page.locator("#events dl")).to_contain_text(f"None: {MARKUP}")
-        assert page.locator("h1 *, dd *").count() == 0
+        assert page.locator("h1 *, dd :not([href^='page/report?'])").count() == 0
         drawn = {"P", "S", "step \u22124.2 ± 0.3", "S wave Mw 5.4, 1.6 \u00d7 10¹⁷ N m"}
         wait_until(lambda: drawn <= set(page.evaluate("() => [...written]")), "the event's marks")
 

@@ -12,9 +12,9 @@ from erimo.formats.table_numbers import NumberReader
 
 
 def unit_key(unit: str) -> str:
-    """In lower case, with u for micro and without spaces or dots."""
+    """In lower case, with u for micro and without spaces or dots. A dash stands for no unit."""
     folded = unicodedata.normalize("NFKC", unit).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
-    return "".join(letter for letter in folded if letter not in " _*.\N{MIDDLE DOT}")
+    return "".join(letter for letter in folded if letter not in " _*.\N{MIDDLE DOT}").strip("-")
 
 
 class Quantities:

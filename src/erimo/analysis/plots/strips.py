@@ -157,7 +157,11 @@ def record_figure(station: Station, strips: Sequence[Strip], events: Sequence[Ev
     _mark_events(top, [event for event in events if start_ns <= event.time_ns < end_ns], end_ns - start_ns)
     locator = dates.AutoDateLocator(minticks=4, maxticks=12)  # type: ignore[no-untyped-call]
     column[-1].xaxis.set_major_locator(locator)
-    column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    formatter.formats[-1] = formatter.zero_formats[-1] = (
+        "%H:%M:%S.%f" if end_ns - start_ns < 5 * NS_PER_S else "%H:%M:%S"
+    )
+    column[-1].xaxis.set_major_formatter(formatter)
     span = " to ".join(format_time(time_ns)[:19].replace("T", " ") for time_ns in (start_ns, end_ns))
     column[-1].set_xlabel(f"{span} UTC")
     top.set_title(plain(f"{station.id}  {station.station.name}"), fontsize=11, fontweight="bold")

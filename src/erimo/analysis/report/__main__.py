@@ -8,7 +8,8 @@ from erimo.errors import ErimoError
 
 
 def main() -> None:
-    os.nice(19)
+    # Below the daemon, but not so low that it starves on a busy machine.
+    os.nice(5)
     from erimo.analysis.report.content import report_sections
     from erimo.analysis.report.page import report_page
     from erimo.config.station import Station

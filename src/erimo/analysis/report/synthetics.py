@@ -31,6 +31,9 @@ def synthetics_figure(station: Station, found: WaveformFit, onset_ns: int) -> Fi
         axes.margins(x=0)
     arrivals = (("P", found.p_time_ns), ("S", found.s_time_ns))
     mark_times(column, [(name, (time_ns - onset_ns) / NS_PER_S) for name, time_ns in arrivals])
+    # The fit's long lead before P would take half the width.
+    (first_s, last_s), p_s = column[0].get_xlim(), (found.p_time_ns - onset_ns) / NS_PER_S
+    column[0].set_xlim(max(first_s, p_s - 0.2 * (last_s - p_s)), last_s)
     column[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     column[-1].set_xlabel("Seconds after the onset")
     figure.supylabel("Nanostrain, extension up", fontsize=9)
