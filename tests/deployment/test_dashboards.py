@@ -36,6 +36,11 @@ def queries(node):
             yield from queries(child)
 
 
+def needs_tide_model(query):
+    """These are run in tests/daemon/test_tides.py."""
+    return any(word in query for word in ('"strain_corrected"', '"tensor"', "misclosure"))
+
+
 def as_grafana_sends(query, board, station):
     """Once for each choice of the board's custom variables, with All for the others."""
     now_ns = time.time_ns()
@@ -97,13 +102,13 @@ def test_every_query_gets_rows_from_a_station_and_from_a_hub(tmp_path, influxd, 
         slow.result()
 
     assert_every_query_is_answered(influxd, absent_fields=())
-    assert_every_query_is_answered(hub_influxd, absent_fields=("lowpass_", "bandpass_"))
+    assert_every_query_is_answered(hub_influxd, absent_fields=("lowpass_", "bandpass_", "continuous_"))
 
 
 def assert_every_query_is_answered(influxd, absent_fields):
     kinds = set()
     for board in map(json.loads, COMMITTED.values()):
-        for query in queries(board):
+        for query in itertools.filterfalse(needs_tide_model, queries(board)):
             kinds.add(query.split()[0])
             for sent in as_grafana_sends(query, board, "SLOW" if "strain_hour" in query else "ERM"):
                 assert is_answered(influxd.query(sent)) != any(each in sent for each in absent_fields), sent

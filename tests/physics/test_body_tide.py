@@ -17,8 +17,7 @@ def test_it_meets_eterna(shared):
     expected = np.array([[float(row[name]) for row in rows] for name in ("AB", "CD", "EF")])
     times_ns = np.array([parse_time(row["time"]) for row in rows])
     result = body_tide_nanostrain(times_ns, latitude=42.015, longitude=143.157, azimuths_deg=(135, 45, 90))
-    assert np.sqrt(np.mean((result - expected) ** 2)) < 0.3
-    assert (result - expected).std(axis=1).max() < 0.3
+    assert np.sqrt(np.mean((result - expected) ** 2, axis=1)).max() < 0.3
 
 
 @pytest.mark.filterwarnings("error")

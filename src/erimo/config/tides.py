@@ -32,7 +32,7 @@ class ChannelModel(Section):
     """The reading less tide and weather at `reference_time`. Corrected strain counts from it."""
     reference_time: AwareDatetime
     constituents: dict[str, Harmonic] = Field(min_length=1)
-    responses: dict[str, Response] = {}
+    responses: dict[str, Response] = Field(default_factory=dict)
 
     @property
     def reference_ns(self) -> int:

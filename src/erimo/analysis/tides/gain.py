@@ -35,7 +35,7 @@ class RunningM2:
     lag_deg: Floats
 
     def changes(self) -> list[GainChange]:
-        """Where the months before a time differ from those after it. A reversed gauge has a negative ratio."""
+        """Where the months before a time differ from those after it. A reversal has a negative ratio."""
         known = np.flatnonzero(~np.isnan(self.factor))
         factor, sigma, lag_deg = self.factor[known], self.sigma[known], self.lag_deg[known]
         signed = factor * np.sign(np.cos(np.radians(lag_deg)))

@@ -15,7 +15,7 @@ from erimo.blocks import Bools, Floats
 _KNOT_HOURS = 72
 _HUBER, _BISQUARE = 1.345, 12.0
 _STORM_HOURS, _WORST_STORM = 9, 8.0
-_HUBER_ROUNDS, _MOST_ROUNDS = 6, 30
+_HUBER_ROUNDS, _MOST_ROUNDS = 3, 30
 _LEAST_SCALE_NANOSTRAIN = 1e-4
 _SETTLED = 1e-3
 
@@ -70,7 +70,7 @@ def _scales(residuals: Floats, noisier: Bools) -> Floats:
 
 
 def _with_storms(residuals: Floats, usual: Floats) -> Floats:
-    """Hours of rough weather are noise like any other and stay in. Only what stands out from them is a fault."""
+    """Hours of rough weather are noise, and stay in. Only what stands out from them is a fault."""
     return np.asarray(
         np.clip(1.4826 * median_filter(np.abs(residuals), _STORM_HOURS), usual, _WORST_STORM * usual)
     )
@@ -99,7 +99,7 @@ def _drift(hours: Floats, table: Floats, weights: Floats) -> Floats:
 
 
 def noise_variance(hours: Floats, solution: Solution, cycles_per_day: Floats) -> Floats:
-    """For each fitted frequency, the variance of the white noise that is as strong as the residuals near it."""
+    """For each fitted frequency, the variance of white noise as strong as the residuals near it."""
     places = (hours - hours[0]).astype(np.intp)
     series = np.zeros(places[-1] + 1)
     series[places] = np.sqrt(solution.weights) * solution.residuals
