@@ -18,7 +18,7 @@ _SAME_ORIGIN_MAGNITUDES = 1.0
 _DOUBTFUL = frozenset({"one_gauge", "few_gauges", "gradual", "sustained"})
 # Costs are in sigmas of time, like misfits.
 _ONE_PICK_COST, _WRONG_PICK_COST, _WRONG_KIND_COST, _LATE_WAVE_COST = 1.0, 2.5, 2.0, 4.0
-_TIE_BREAK = 0.2
+_TIE_BREAK = 0.5
 _time_ns = attrgetter("time_ns")
 
 
