@@ -240,3 +240,9 @@ def test_the_coda_on_a_gauge_in_a_node_of_s_is_no_second_event():
     strain += 4 * band_noise(rng, len(times_s), 0.5, 2) * (times_s > 712) * np.exp(-abs(times_s - 712) / 8)
     (event,) = last_revisions(station, [digitised(station, strain)])
     assert event.step is not None
+
+
+def test_earthquakes_at_the_noise_give_no_empty_s_wave():
+    strain, _ = earthquake_record(1, 100, sizes=(2, 8))
+    s_waves = [event.s_wave for event in revisions(STATION, [digitised(STATION, strain)]) if event.s_wave]
+    assert min(s_wave.amplitude_nanostrain for s_wave in s_waves) > 0

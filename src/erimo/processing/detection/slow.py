@@ -30,6 +30,8 @@ _LONGEST_S = 6 * 3600
 _LONGEST_GAP_S = 1800
 _MOVING_SHARE = 0.15
 _OVER_SHAKING = 1.5
+# Anything faster triggers the earthquake detector, which takes it for a shift of the instrument.
+_FASTEST_NANOSTRAIN_PER_S = 2.0
 
 
 @dataclass(slots=True)
@@ -146,7 +148,8 @@ class SlowDetector:
         changes = np.diff(self._means, prepend=np.nan)
         # Short waves show as range within a cell, and those of minutes as bends between cells.
         shaking = np.fmax(self._ranges - np.abs(changes), 2 * np.abs(np.diff(changes, prepend=np.nan)))
-        shaking = np.nan_to_num(shaking).max(axis=0)
+        shaking[np.abs(changes) > _FASTEST_NANOSTRAIN_PER_S * self._cell_s] = np.inf
+        shaking = np.fmax(shaking, 0).max(axis=0)
         spread, largest = np.ptp(rates, axis=1).max(), np.abs(rates).max()
         alarms = np.zeros(count, dtype=np.int64)
         for cells, share in reversed(self._scales):
