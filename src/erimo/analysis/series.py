@@ -213,7 +213,7 @@ def _parabolas(places: Floats, values: Floats, count: int) -> Floats:
     lags = places - np.floor(places + 0.5)
     moments = _by_interval(places, count, *(lags**power for power in range(5)))
     sums = _by_interval(places, count, *(values * lags**power for power in range(3)))
-    before, after = _by_interval(places, count, 1.0 * (lags <= 0), 1.0 * (lags >= 0))
+    before, after = _by_interval(places, count, *np.array([lags <= 0, lags >= 0], dtype=np.float64))
     result = np.full(count, np.nan)
     for terms in (1, 2, 3):
         chosen = (np.minimum(moments[0], 3) == terms) & (before > 0) & (after > 0)

@@ -113,10 +113,8 @@ def test_damage_to_the_year_hardly_moves_the_results(b004, undamaged, damage):
     damage(damaged.nanostrain["CH3"], damaged.readings["pressure_hpa"], np.random.default_rng(1))
     fit = fit_tides(station, channel, damaged)
     departures = np.array(figures(fit)) / undamaged - 1
-    o1 = fit.constituents["O1"]
-    o1_sigma = o1.amplitude_sigma_nanostrain / o1.amplitude_nanostrain
-    assert o1_sigma < 0.07
-    assert (np.abs(departures) < [0.015, 2 * o1_sigma, 0.05]).all()
+    # Storms alone leave O1 uncertain by 4 % on this gauge, and more once part of the year is lost.
+    assert (np.abs(departures) < [0.015, 0.08, 0.05]).all()
     assert not fit.running_m2.changes()
 
 

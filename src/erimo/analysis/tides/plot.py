@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.ndimage import median_filter
 
 from erimo.analysis.plots.style import INK, PICK, SOFT, channel_colour, new_figure, plain
 from erimo.analysis.tides.fit import TideFit
@@ -52,6 +53,12 @@ def _date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
+def _scale_past_spikes(axes: Axes, *curves: Floats) -> None:
+    calm = np.concatenate([median_filter(each[~np.isnan(each)], 5, mode="mirror") for each in curves])
+    if len(calm) and (margin := 0.25 * np.ptp(calm)):
+        axes.set_ylim(calm.min() - margin, calm.max() + margin)
+
+
 def _record(axes: Axes, times_ns: Times, fit: TideFit, colour: str) -> None:
     days, parts = _days(times_ns), fit.parts
     level = parts.observed - parts.offsets
@@ -70,8 +77,7 @@ def _record(axes: Axes, times_ns: Times, fit: TideFit, colour: str) -> None:
         transform=axes.get_xaxis_transform(),
         label="offset",
     )
-    low, high = np.nanquantile(level - trend, [0.005, 0.995])
-    axes.set_ylim(low - 0.25 * (high - low), high + 0.25 * (high - low))
+    _scale_past_spikes(axes, level - trend, parts.corrected - parts.offsets - trend)
     _date_axis(axes)
 
 
@@ -84,6 +90,7 @@ def _week(axes: Axes, times_ns: Times, fit: TideFit, colour: str) -> None:
     axes.plot(days, modelled + parts.residual[span], ".", color=INK, markersize=2.5, label="observed")
     axes.plot(days, modelled, color=colour, label="tide and weather")
     axes.plot(days, parts.residual[span], color=PICK, linewidth=0.8, label="residual")
+    _scale_past_spikes(axes, modelled, parts.residual[span])
     _date_axis(axes)
 
 

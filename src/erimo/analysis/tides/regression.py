@@ -58,7 +58,7 @@ def solve_robustly(hours: Floats, design: Floats, changes: Floats, noisier: Bool
         else:
             weights = np.maximum(0, 1 - (sizes / _BISQUARE) ** 2) ** 2
         weights *= (usual.min() / usual) ** 2
-    return Solution(coefficients, inverse_normal, residuals, scales, weights, freed[:, :-1])
+    return Solution(coefficients, np.asarray(inverse_normal), residuals, scales, weights, freed[:, :-1])
 
 
 def _scales(residuals: Floats, noisier: Bools) -> Floats:
@@ -66,7 +66,7 @@ def _scales(residuals: Floats, noisier: Bools) -> Floats:
     for group in (noisier, ~noisier):
         if group.sum() >= _KNOT_HOURS:
             scales[group] = 1.4826 * np.median(np.abs(residuals[group]))
-    return np.maximum(scales, _LEAST_SCALE_NANOSTRAIN)
+    return np.asarray(np.maximum(scales, _LEAST_SCALE_NANOSTRAIN))
 
 
 def _with_storms(residuals: Floats, usual: Floats) -> Floats:
@@ -112,7 +112,7 @@ def noise_variance(hours: Floats, solution: Solution, cycles_per_day: Floats) ->
         # Each fitted wave has taken one of the band's independent frequencies out of the residuals.
         taken = (np.abs(cycles_per_day - frequency) <= half_width).sum() / (2 * half_width * days)
         variances.append(power[np.abs(frequencies - frequency) <= half_width].mean() / max(0.25, 1 - taken))
-    return np.array(variances) * _robustness_cost(solution)
+    return np.asarray(np.array(variances) * _robustness_cost(solution))
 
 
 def blockwise_variance(hours: Floats, solution: Solution) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from erimo.analysis.tides.fit import TideFit
 from erimo.analysis.tides.parts import Parts
-from erimo.blocks import Times
+from erimo.blocks import Floats, Times
 from erimo.config.station import Station
 from erimo.config.tides import MODEL_FORMAT, TideModel
 from erimo.events import Event
@@ -61,7 +61,7 @@ def fit_record(fit: TideFit) -> dict[str, Any]:
 
 def series_csv(times_ns: Times, fits: Sequence[TideFit]) -> Iterator[bytes]:
     """An hour to a row, with an empty cell for what is unknown."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for fit in fits:
         name, running = fit.channel.name, fit.running_m2
         columns |= {f"{name}_{part.name}_nanostrain": getattr(fit.parts, part.name) for part in fields(Parts)}
