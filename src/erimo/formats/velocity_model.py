@@ -1,0 +1,50 @@
+"""A layered velocity model, and the line that parts two mantles."""
+
+from pathlib import Path
+
+from erimo.errors import InputError
+from erimo.formats.merge import Note
+from erimo.formats.table_fields import KILOMETRES, LATITUDE, LONGITUDE, Field, read_records
+from erimo.formats.table_options import TableOptions
+from erimo.physics.geodesy import Place
+from erimo.physics.travel_time import LayeredModel
+
+MOST_LAYERS = 200
+_SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
+_FIELDS = (
+    Field(("top_km", "depth_km", "top", "depth"), (-10, 800), units=KILOMETRES),
+    Field(("vp_km_s", "vp"), (0.1, 15), units=_SPEED),
+    Field(("vs_km_s", "vs"), (0.05, 10), optional=True, units=_SPEED),
+)
+
+
+def read_velocity_model(
+    path: Path, *, note: Note, table: TableOptions | None = None, vp_vs: float = 1.77
+) -> LayeredModel:
+    """One row for each layer, from the top down. `vp_vs` gives the S speed where the file has none."""
+    layers: list[tuple[float, float, float]] = []
+    derived = 0
+    for place, row in read_records(path, _FIELDS, note=note, table=table):
+        top_km, vp, vs = row["top_km"], row["vp_km_s"], row["vs_km_s"] or row["vp_km_s"] / vp_vs
+        derived += row["vs_km_s"] is None
+        if layers and top_km <= layers[-1][0]:
+            raise InputError(f"{place}: the top at {top_km:g} km is not below that of the row above")
+        if vs >= vp:
+            raise InputError(f"{place}: vs ({vs:g} km/s) must be below vp ({vp:g} km/s)")
+        if len(layers) == MOST_LAYERS:
+            raise InputError(f"{place}: a model may have at most {MOST_LAYERS} layers")
+        layers.append((top_km, vp, vs))
+    if derived:
+        note(f"{path}: {derived} layers have no vs_km_s, and were given vp / {vp_vs:g}")
+    tops_km, vp_km_s, vs_km_s = zip(*layers, strict=True)
+    return LayeredModel(tops_km=tops_km, vp_km_s=vp_km_s, vs_km_s=vs_km_s)
+
+
+def read_boundary(path: Path, *, note: Note, table: TableOptions | None = None) -> tuple[Place, ...]:
+    points: list[Place] = []
+    for _, row in read_records(path, (LATITUDE, LONGITUDE), note=note, table=table):
+        if (point := Place(**row)) not in points[-1:]:
+            points.append(point)
+    if len(points) < 2:
+        raise InputError(f"{path}: a boundary needs at least two different points")
+    return tuple(points)
