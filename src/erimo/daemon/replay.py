@@ -1,6 +1,8 @@
 """Recorded samples through the same pipeline, and into the same stores, as live ones."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import SECOND_LOOK, Event
-from erimo.processing.pipeline import Pipeline
+from erimo.processing.pipeline import Pipeline, PipelineOutput
 from erimo.storage.catalogue import TRUNCATED
 from erimo.storage.folder import DataFolder
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
@@ -21,6 +23,7 @@ CONTEXT_NS = 6 * 3600 * NS_PER_S
 NEIGHBOUR_NS = 600 * NS_PER_S
 
 _EVENTS_CURSOR = "events"
+_BLOCKS_UNDER_WAY = 12
 _ARCHIVE_EVERY_COUNTS = 1 << 21
 
 
@@ -52,16 +55,17 @@ def replay_blocks(
     folder.archive_pending(final=True)
     journal_end, follower_was_done = folder.journal.end, _follower_is_done(folder)
     report = ReplayReport()
-    store, detection = _Store(folder, report), _Detection(station, folder)
     strain_names = set(station.channel_names)
-    for block in _until_fault(blocks, report):
-        stored = store.add(block)
-        if not strain_names.isdisjoint(block.channels):
-            detection.push(stored)
-        on_progress(report)
-    folder.journal.sync()
-    folder.archive_pending(final=True)
-    report.events = detection.finish()
+    with ThreadPoolExecutor(max_workers=1) as worker:
+        store, detection = _Store(folder, report), _Detection(station, folder, worker)
+        for block in _until_fault(blocks, report):
+            stored = store.add(block)
+            if not strain_names.isdisjoint(block.channels):
+                detection.push(stored)
+            on_progress(report)
+        folder.journal.sync()
+        folder.archive_pending(final=True)
+        report.events = detection.finish()
     if station.detection.enabled:
         _apply_origins(folder, report, on_progress)
     if follower_was_done and folder.journal.end != journal_end:
@@ -153,7 +157,10 @@ class _Store:
 class _Detection:
     """Shows the detector the stored record around the files too, so that a join splits no earthquake."""
 
-    def __init__(self, station: Station, folder: DataFolder) -> None:
+    def __init__(self, station: Station, folder: DataFolder, worker: Executor) -> None:
+        """`worker` is one thread, which detects while this one decodes, packs and waits for the disk."""
+        self._worker = worker
+        self._under_way: deque[Future[PipelineOutput]] = deque()
         self._pipeline = Pipeline(station, signals=False)
         self._folder = folder
         self._end_ns: int | None = None
@@ -164,13 +171,19 @@ class _Detection:
             self._warm_up(block.start_ns - round(block.grid.period_ns / 2))
         end_ns = block.end_ns - round(block.grid.period_ns / 2)
         self._end_ns = end_ns if self._end_ns is None else max(self._end_ns, end_ns)
-        self._catalogue(self._pipeline.push(block).events)
+        self._under_way.append(self._worker.submit(self._pipeline.push, block))
+        self._collect(leave=_BLOCKS_UNDER_WAY)
+
+    def _collect(self, *, leave: int) -> None:
+        while len(self._under_way) > leave:
+            self._catalogue(self._under_way.popleft().result().events)
 
     def finish(self) -> list[Event]:
         """The last revision of each event that the files have a part in."""
         end_ns = self._end_ns
         if end_ns is None:
             return []
+        self._collect(leave=0)
         events = []
         if any(self._folder.read(end_ns, end_ns + NEIGHBOUR_NS)):
             for block in self._folder.read(end_ns, end_ns + CONTEXT_NS):
