@@ -24,7 +24,8 @@ def fit_figure(
         _draw_trace(axes, trace, origin_ns, channel_colour(station.channel_names.index(trace.channel)))
         if axes is not column[0]:
             axes.sharex(column[0])
-    column[0].legend(loc="upper left", ncols=3)
+    fullest = max(column[: len(traces)], key=lambda axes: len(axes.lines))
+    fullest.legend(loc="upper left", ncols=3)
     if split:
         _draw_rate(column[-1], split)
     column[-1].set_xlabel("Seconds after the origin time")

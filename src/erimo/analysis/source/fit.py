@@ -19,7 +19,6 @@ from erimo.times import NS_PER_S
 
 LONG_DURATION = "long_duration"
 POOR_FIT = "poor_fit"
-FIT_FLAGS = (LONG_DURATION, POOR_FIT)
 LEAST_VARIANCE_REDUCTION = 0.3
 
 _GOOD_VARIANCE_REDUCTION = 0.6

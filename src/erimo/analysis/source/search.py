@@ -111,10 +111,13 @@ def _refined(
     def solved(x: Floats) -> Solution:
         return window.solve(shape(x)[None], _one_amount)
 
+    def misfit(x: Floats) -> Floats:
+        return solved(x).residual
+
     lowest, highest = math.log(shortest_s / 1.5), math.log(LONGEST_S * 1.01)
     first = np.array([math.log(start.duration_s), 0, 0])
     bounds = ([lowest, -1, -1], [highest, 1, 1])
-    x = least_squares(lambda x: solved(x).residual, first, bounds=bounds, ftol=1e-4, max_nfev=15).x
+    x = least_squares(misfit, first, bounds=bounds, ftol=1e-4, max_nfev=15).x
     solution = solved(x)
     slopes = [(shape(x + step) - shape(x - step)) * solution.amounts[0] / 0.02 for step in 0.01 * np.eye(3)]
     log_sigmas = _sigmas(window, np.array([solution.waves, *slopes]), solution.residual)

@@ -119,7 +119,11 @@ class Waves:
     s_nanostrain: Floats
 
     def p(self, times_s: Floats, delays_s: Floats | float) -> Floats:
-        return np.interp(times_s - np.asarray(delays_s)[..., None], self.times_s, self.p_nanostrain)
+        return np.asarray(
+            np.interp(times_s - np.asarray(delays_s)[..., None], self.times_s, self.p_nanostrain)
+        )
 
     def s(self, times_s: Floats, delays_s: Floats | float) -> Floats:
-        return np.interp(times_s - np.asarray(delays_s)[..., None], self.times_s, self.s_nanostrain)
+        return np.asarray(
+            np.interp(times_s - np.asarray(delays_s)[..., None], self.times_s, self.s_nanostrain)
+        )

@@ -29,7 +29,9 @@ class Triangle:
 
     def rate_newton_m_s(self, times_s: Floats) -> Floats:
         height = 2 * self.moment_newton_m / self.duration_s
-        return height * np.maximum(1 - np.abs(2 * (times_s - self.onset_s) / self.duration_s - 1), 0)
+        return np.asarray(
+            height * np.maximum(1 - np.abs(2 * (times_s - self.onset_s) / self.duration_s - 1), 0)
+        )
 
 
 def decompose(

@@ -68,7 +68,9 @@ class Window:
 
     def stack(self, nanostrain: Callable[[GaugeRecord], Floats]) -> Floats:
         """The gauges end to end along the last axis, weighted."""
-        return np.concatenate([nanostrain(each) for each in self.records], axis=-1) * self._weights
+        return np.asarray(
+            np.concatenate([nanostrain(each) for each in self.records], axis=-1) * self._weights
+        )
 
     def by_gauge(self, weighted: Floats) -> list[Floats]:
         """The inverse of `stack`."""
