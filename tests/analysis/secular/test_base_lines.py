@@ -41,7 +41,7 @@ def test_repeated_lengths_give_rates_and_errors_as_a_straight_line_does(tmp_path
         (74, slope, covariance[0, 0] ** 0.5), rel=1e-5
     )
     assert (short.value, short.sigma) == (pytest.approx(1000, rel=1e-5), None)
-    assert "once was measured only once" in notes[0]
+    assert "once was measured only once" in notes[-1]
 
 
 @pytest.mark.parametrize(

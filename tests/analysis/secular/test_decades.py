@@ -61,6 +61,7 @@ def test_rain_stands_in_for_discharge_as_amounts_or_as_a_running_total():
 
 def test_a_true_step_can_be_kept_and_a_small_rezeroing_declared():
     series = first_days(200, seed=1)
+    series.nanostrain["EF"][:] = np.random.default_rng(0).normal(0, 0.5, len(series.times_ns))
     series.nanostrain["EF"][1000:] += 120
     series.nanostrain["EF"][2000:] += 20
 
@@ -70,6 +71,12 @@ def test_a_true_step_can_be_kept_and_a_small_rezeroing_declared():
     found, told = sizes(), sizes(kept_ns=[series.times_ns[1000]], declared_ns=[series.times_ns[2000]])
     assert (found[1000], found.get(2000)) == (pytest.approx(120, abs=5), None)
     assert (told.get(1000), told[2000]) == (None, pytest.approx(20, abs=5))
+
+
+def test_a_dead_gauge_is_left_out():
+    series = first_days(120)
+    series.nanostrain["CD"][:] = 7
+    assert [gauge.channel.name for gauge in analysed(series)] == ["AB", "EF"]
 
 
 def test_a_short_record_is_refused():

@@ -33,6 +33,11 @@ class Forcing:
         return {"discharge": "decade", "rain": "mm", "pressure": "hPa", "temperature": "°C"}[self.kind]
 
     @property
+    def doubt(self) -> float:
+        """The share of a fitted response that may be wrong. Rain says less of the ground water."""
+        return 0.5 if self.kind == "rain" else 0.2
+
+    @property
     def known(self) -> Bools:
         """The days that have a reading, or lie in a short gap."""
         have = np.flatnonzero(self._readable)
@@ -74,7 +79,7 @@ class Forcing:
 
 
 def _rain_columns(daily_mm: Floats, have: Bools) -> Floats:
-    """The water in leaking tanks, and the logarithm of some tanks' outflow in place of a measured discharge."""
+    """The water in leaking tanks, and the logarithm of some tanks' outflow in place of a discharge."""
     mean_mm = daily_mm[have].mean()
     excess = np.where(have, np.maximum(daily_mm, 0) - mean_mm, 0)
     tanks = [days * _lagged(excess, days) for days in _RAIN_DECAYS_DAYS]

@@ -24,6 +24,7 @@ LEAST_DAYS = 60
 NS_PER_HOUR = NS_PER_DAY // 24
 _LEAST_SENSOR_SHARE = 0.8
 _CORRELATION_LAG_DAYS = 30
+_STUCK_DAYS = 14
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -96,7 +97,9 @@ def analyse(
         return [(time_ns - midnight_ns) / NS_PER_HOUR for time_ns in times_ns]
 
     strain = {
-        each.name: whole_days(series.nanostrain[each.name]) for each in station.channels if each.dc_coupled
+        each.name: _unstuck(each.name, whole_days(series.nanostrain[each.name]), note)
+        for each in station.channels
+        if each.dc_coupled
     }
     if not strain:
         raise InputError("the station has no DC-coupled channel, and secular strain needs one")
@@ -107,6 +110,7 @@ def analyse(
         settings.water,
         note,
     )
+    water = next((forcing for forcing in forcings if forcing.is_water), None)
     known = np.all([forcing.known for forcing in forcings], axis=0)
     # A withdrawn offset is one that the engineer has called true strain.
     true_ns = [
@@ -143,7 +147,9 @@ def analyse(
                 ),
                 low_pass_1_year=low_pass(model.corrected, YEAR_DAYS),
                 low_pass_4_years=low_pass(model.corrected, 4 * YEAR_DAYS),
-                band=usual_band(model.residual, model.water, settings.band_sigmas),
+                band=usual_band(
+                    model.residual, model.water * (water.doubt if water else 0), settings.band_sigmas
+                ),
             )
         )
     shortage = f"secular strain needs {LEAST_DAYS} days of data, but {', '.join(too_short)}"
@@ -151,8 +157,17 @@ def analyse(
         raise InputError(shortage)
     if too_short:
         note(f"Left out: {shortage}.")
-    water = next((forcing for forcing in forcings if forcing.is_water), None)
     return Secular(midnight_ns=midnight_ns, gauges=tuple(gauges), water=water)
+
+
+def _unstuck(name: str, hourly: Floats, note: Note) -> Floats:
+    """A dead or stuck gauge would pass for ground at rest."""
+    have = np.flatnonzero(np.isfinite(hourly))
+    runs = np.cumsum(np.abs(np.diff(hourly[have], prepend=np.inf)) > 1e-6)
+    stuck = have[np.bincount(runs)[runs] >= 24 * _STUCK_DAYS]
+    if len(stuck):
+        note(f"{name} stands still for {len(stuck) // 24} days, which were left out.")
+    return np.where(np.isin(np.arange(len(hourly)), stuck), np.nan, hourly)
 
 
 def _forcing(sensor: Sensor, hourly: Floats) -> Forcing:

@@ -12,7 +12,6 @@ from erimo.blocks import Floats
 _MEMORY_DAYS, _LEAST_MEMORY_DAYS = 180, 45
 _LEAST_DAYS_OUTSIDE, _LONGEST_RETURN_DAYS = 5, 10
 _LEAST_PEAK = 1.25  # half widths; red noise grazes the band for days on end
-_WATER_DOUBT = 0.2
 _NARROWEST_NANOSTRAIN = 5.0
 
 
@@ -32,15 +31,18 @@ class Band:
     anomalies: tuple[Anomaly, ...]
 
 
-def usual_band(residual: Floats, water: Floats, sigmas: float) -> Band:
-    """It follows the past alone, so a change that stays is seen, and so is one in the last weeks."""
+def usual_band(residual: Floats, doubtful: Floats, sigmas: float) -> Band:
+    """It follows the past alone, so a change that stays is seen, and so is one in the last weeks.
+
+    It widens by the departures of `doubtful`, the part of the correction that may be wrong.
+    """
     middle = _median_before(residual)
     departure = residual - middle
     judged = np.isfinite(departure)
     if not judged.any():
         return Band(middle, np.full(len(middle), np.nan), ())
     usual = max(sigmas * robust_sigma(departure[judged]), _NARROWEST_NANOSTRAIN)
-    half_width = np.hypot(usual, _WATER_DOUBT * np.nan_to_num(water - _median_before(water)))
+    half_width = np.hypot(usual, np.nan_to_num(doubtful - _median_before(doubtful)))
     anomalies = []
     for sign in (1, -1):
         outside = np.flatnonzero(sign * departure > half_width)
