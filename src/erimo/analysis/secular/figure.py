@@ -22,7 +22,7 @@ def secular_figure(
     heights = [1.9 * len(secular.gauges) + 1.2 * bool(secular.water) + 0.4] if secular else []
     heights += [3.0] if tensors or lines else []
     figure = new_figure(11, sum(heights) + 0.3)
-    figure.suptitle(plain(f"{station.id} {station.station.name}: secular strain"), x=0.01, ha="left")
+    figure.suptitle(plain(f"Secular strain at {station.station.name or station.id}"), x=0.01, ha="left")
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     if secular:
         _series(parts[0], station, secular)
@@ -81,7 +81,7 @@ def _accumulation(axes: Axes, days: Floats, secular: Secular, gauge: Gauge, colo
         place = axes.get_xaxis_transform()
         axes.plot(marks, [0.03] * len(marks), "^", color=SOFT, ms=4, transform=place, label="re-zeroing")
     rate = model.rate_per_year
-    title = f"{gauge.channel.name}: {rate.value:+.0f} ± {rate.sigma:.2g} nanostrain a year"
+    title = f"{gauge.channel.name}: {rate.value:+.1f} ± {rate.sigma:.1f} nanostrain a year"
     axes.set(title=plain(title), ylabel="nanostrain")
 
 
@@ -116,7 +116,7 @@ def _by_azimuth(axes: Axes, rates: Mapping[str, Sequence[Rate]], tensors: Mappin
                 )
     axes.set(title="Rate by direction", xlabel="azimuth, degrees from north", ylabel="nanostrain a year")
     axes.set(xticks=range(0, 181, 30), xlim=(-2, 182))
-    axes.legend(loc="upper center", ncols=3)
+    axes.legend(loc="upper center", ncols=3, frameon=True, edgecolor=LINE)
     axes.margins(y=0.15)
 
 
