@@ -19,7 +19,7 @@ _CHUNK_CHARACTERS = 1 << 20
 
 def read_quakeml(path: Path, note: Note) -> Iterator[Entry]:
     without_origin = 0
-    for line, event in _Events(path):
+    for line, event in QuakemlEvents(path):
         try:
             entry = _entry(event)
         except (ValueError, InputError) as error:
@@ -32,15 +32,19 @@ def read_quakeml(path: Path, note: Note) -> Iterator[Entry]:
         note(f"{path}: {without_origin} events with no origin left out")
 
 
-def _entry(event: Element) -> Entry | None:
+def short_event_id(event: Element) -> str | None:
     public_id = event.get("publicID", "").strip()
     # As the same service's text format names it.
     short_id = re.search(r"(?:eventid|evid)=([^&;]+)", public_id, re.IGNORECASE)
-    event_id, kind = short_id[1] if short_id else public_id or None, event_type(event.findtext("type", ""))
-    origin, magnitude = _preferred(event, "origin"), _preferred(event, "magnitude")
+    return short_id[1] if short_id else public_id or None
+
+
+def _entry(event: Element) -> Entry | None:
+    event_id, kind = short_event_id(event), event_type(event.findtext("type", ""))
+    origin, magnitude = preferred(event, "origin"), preferred(event, "magnitude")
     if not (time := origin.findtext("time/value", "").strip()):
         return Entry(id=event_id, time_ns=0, type=kind) if kind == WITHDRAWN else None
-    mechanism = _preferred(event, "focalMechanism")
+    mechanism = preferred(event, "focalMechanism")
     planes = mechanism.find("nodalPlanes")
     plane = f"nodalPlanes/nodalPlane{2 if planes is not None and planes.get('preferredPlane') == '2' else 1}"
     depth_m = _number(origin, "depth")
@@ -60,7 +64,7 @@ def _entry(event: Element) -> Entry | None:
     )
 
 
-def _preferred(event: Element, tag: str) -> Element:
+def preferred(event: Element, tag: str) -> Element:
     """The one that the event names, or else the first, or else an empty one."""
     wanted = event.findtext(f"preferred{tag[0].upper()}{tag[1:]}ID", "").strip()
     found = event.findall(tag) or [Element(tag)]
@@ -75,7 +79,7 @@ def _number(parent: Element, place: str) -> float | None:
         raise ValueError(f"{place} {quoted(text)} is not a number") from None
 
 
-class _Events:
+class QuakemlEvents:
     """Each <event> with its line. QuakeML's own tags lose their namespace; those of extensions keep it."""
 
     def __init__(self, path: Path) -> None:
