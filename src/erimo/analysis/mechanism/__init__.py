@@ -1,0 +1,1 @@
+"""Focal mechanisms from P first motions, after Maki (1968)."""

@@ -1,0 +1,1 @@
+"""Watching a swarm from single stations, after Kishimoto and others (1967)."""
