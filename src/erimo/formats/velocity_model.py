@@ -8,6 +8,7 @@ from erimo.formats.table_fields import KILOMETRES, LATITUDE, LONGITUDE, Field, r
 from erimo.formats.table_options import TableOptions
 from erimo.physics.geodesy import Place
 from erimo.physics.travel_time import LayeredModel
+from erimo.physics.travel_time_mantle import TwoMantles
 
 MOST_LAYERS = 200
 _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
@@ -40,11 +41,16 @@ def read_velocity_model(
     return LayeredModel(tops_km=tops_km, vp_km_s=vp_km_s, vs_km_s=vs_km_s)
 
 
-def read_boundary(path: Path, *, note: Note, table: TableOptions | None = None) -> tuple[Place, ...]:
+def read_mantles(
+    path: Path, model: LayeredModel, landward_vp_km_s: float, *, note: Note, table: TableOptions | None = None
+) -> TwoMantles:
+    """From the points of the boundary."""
+    if len(model.tops_km) < 2 or landward_vp_km_s <= max(model.vp_km_s[:-1]):
+        raise InputError(f"{path}: two mantles need a model whose layers above the last are slower than both")
     points: list[Place] = []
     for _, row in read_records(path, (LATITUDE, LONGITUDE), note=note, table=table):
         if (point := Place(**row)) not in points[-1:]:
             points.append(point)
     if len(points) < 2:
         raise InputError(f"{path}: a boundary needs at least two different points")
-    return tuple(points)
+    return TwoMantles(boundary=tuple(points), landward_vp_km_s=landward_vp_km_s)

@@ -23,7 +23,7 @@ class LayeredModel:
 
     def speeds_km_s(self, phases: ArrayLike) -> Floats:
         """For each "P" or "S", along a new last axis, the speed in every layer."""
-        return np.where((np.asarray(phases) == "S")[..., None], self.vs_km_s, self.vp_km_s)
+        return np.where((np.asarray(phases) == "S")[..., None], self.vs_km_s, self.vp_km_s).astype(float)
 
 
 class Rays(NamedTuple):

@@ -21,16 +21,17 @@ def register(app: typer.Typer) -> None:
         no_args_is_help=True,
         help="Gather many stations from an MQTT broker into InfluxDB.\n\nExample: `erimo hub run hub.toml`",
     )
-    for command in (run, stations, events):
+    for command in (run, stations, events, origins):
         hub.command()(command)
     app.add_typer(hub, name="hub", rich_help_panel="Station")
 
 
 def run(hub_file: HubFile) -> None:
-    """Store what stations publish, until Ctrl-C or SIGTERM.
+    """Store what stations publish and locate their earthquakes, until Ctrl-C or SIGTERM.
 
-    The file has an [mqtt] and an [influxdb] section, as in station.toml. A server that is absent is
-    waited for. Hubs on the same broker share the work, and must write to the same database.
+    The file has an [mqtt] and an [influxdb] section, as in station.toml, and may have [locate].
+    A server that is absent is waited for. Hubs on the same broker share the work, and must
+    write to the same database.
 
     Example: `erimo hub run hub.toml`
     """
@@ -38,15 +39,18 @@ def run(hub_file: HubFile) -> None:
     import logging
     import signal
 
+    from erimo.analysis.location.network import NetworkLocator
     from erimo.config.hub import load_hub
     from erimo.daemon.following import Following
     from erimo.telemetry.hub.service import HubService
 
     settings = load_hub(hub_file)
     logging.getLogger("erimo").setLevel(logging.INFO)
+    note = logging.getLogger(__name__).warning
+    locator = NetworkLocator(settings.locate, note) if settings.locate.enabled else None
 
     async def serve() -> None:
-        following = Following("hub", lambda: HubService(settings))
+        following = Following("hub", lambda: HubService(settings, locator))
         serving = asyncio.create_task(following.run(asyncio.Lock()))
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
@@ -113,6 +117,26 @@ def events(
         print_events([event for source, event in found if source == name], as_json=False)
     if not found:
         print_events([], as_json=False)
+
+
+def origins(hub_file: HubFile, start: Start = None, end: End = None, as_json: AsJson = False) -> None:
+    """List the earthquakes that the hubs have located, with their network moments.
+
+    Example: `erimo hub origins hub.toml --start 2024-06-01`
+    """
+    from erimo.cli.location_view import print_locations
+    from erimo.telemetry.hub.store import stored_origins
+
+    span_ns = time_span(start, end)
+    stored = _ask(hub_file, lambda influx: stored_origins(influx, *span_ns))
+    found = [each for each in stored if not each.get("withdrawn")]
+    if as_json:
+        for origin in found:
+            typer.echo(json.dumps(origin))
+    elif found:
+        print_locations(found, with_mw=True)
+    else:
+        typer.echo("No origins.", err=True)
 
 
 def _ask(hub_file: Path, question: Callable[["InfluxWriter"], Awaitable[_Answer]]) -> _Answer:

@@ -9,17 +9,20 @@ import math
 import secrets
 import time
 from collections import defaultdict
+from functools import partial
 
 import aiomqtt
 
 from erimo.config.hub import Hub
+from erimo.telemetry.hub.origins import Locator, settle_origins
 from erimo.telemetry.hub.points import Points, receipts_topic, to_points
 from erimo.telemetry.hub.store import settle_event
-from erimo.telemetry.influx_writer import InfluxWriter
+from erimo.telemetry.influx_writer import InfluxWriter, QueryRefusedError
 from erimo.telemetry.mqtt.connection import BrokerError, connect, publish
 from erimo.telemetry.mqtt.messages import Receipt, digest
 from erimo.telemetry.mqtt.packet import MessageError
 from erimo.telemetry.mqtt.session import Session, until_first_ends
+from erimo.times import NS_PER_S
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +33,7 @@ _WRITE_EVERY_S = 0.25
 _RECEIPTS_EVERY_S = 2.0
 _MOST_WAITING_LINES = 50_000
 _BAD_MESSAGE_LOG_S = 60.0
+_ONE_LOOK_NS = 30 * NS_PER_S
 
 
 class HubService:
@@ -38,8 +42,9 @@ class HubService:
     interval_s = 0.5
     reached_ns = None
 
-    def __init__(self, settings: Hub) -> None:
-        self._settings = settings
+    def __init__(self, settings: Hub, locator: Locator | None) -> None:
+        self._settings, self._locator = settings, locator
+        self._to_locate: list[tuple[int, str, str]] = []
         self._influx = InfluxWriter(settings.influxdb)
         self._session = Session(self._run_session)
         self._has_room = asyncio.Event()
@@ -69,7 +74,9 @@ class HubService:
                     raise BrokerError(f"broker at {broker.address}: refuses the subscription {topic}")
             log.info("hub: subscribed at %s", broker.address)
             self._session.established.set()
-            await until_first_ends(self._receive(client), self._store(), self._send_receipts(client))
+            await until_first_ends(
+                self._receive(client), self._store(), self._locate(client), self._send_receipts(client)
+            )
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
@@ -94,13 +101,32 @@ class HubService:
             self._has_room.set()
             await self._influx.write([line for points, _ in batch for line in points.lines])
             for (site, _, revision), message_digest in batch:
+                topic = f"erimo/{site['network']}/{site['station']}/receipts"
                 if revision is not None:
                     await settle_event(self._influx, site, revision)
-                receipt = self._receipts[f"erimo/{site['network']}/{site['station']}/receipts"]
-                receipt.stored.append(message_digest)
+                if self._locator and revision is not None and revision.final and revision.kind == "local":
+                    self._to_locate.append((revision.first_time_ns, topic, message_digest))
+                else:
+                    self._receipts[topic].stored.append(message_digest)
             self._stored += len(batch)
             if self._has_room.is_set():
                 await asyncio.sleep(_WRITE_EVERY_S)
+
+    async def _locate(self, client: aiomqtt.Client) -> None:
+        """A receipt waits for the origin, so a hub that dies first leaves the work to another."""
+        retain = partial(publish, client, retain=True)
+        while True:
+            await asyncio.sleep(_WRITE_EVERY_S)
+            while self._locator and self._to_locate:
+                time_ns, waiting = self._to_locate[0][0], self._to_locate
+                batch = [each for each in waiting if abs(each[0] - time_ns) <= _ONE_LOOK_NS]
+                self._to_locate = [each for each in waiting if abs(each[0] - time_ns) > _ONE_LOOK_NS]
+                try:
+                    await settle_origins(self._influx, self._locator, retain, time_ns)
+                except QueryRefusedError as error:
+                    log.warning("hub: cannot locate: %s", error)
+                for _, topic, message_digest in batch:
+                    self._receipts[topic].stored.append(message_digest)
 
     async def _send_receipts(self, client: aiomqtt.Client) -> None:
         while True:

@@ -1,11 +1,14 @@
-"""The events and stations in a hub's database."""
+"""The events, origins and stations in a hub's database."""
 
+import json
 import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from erimo.events import Event
+from erimo.formats.station_list import Site
+from erimo.physics.geodesy import Place
 from erimo.telemetry.influx_writer import InfluxWriter, QueryRefusedError
 from erimo.telemetry.line_protocol import Tags, event_line
 from erimo.telemetry.mqtt.messages import Revision, Status
@@ -57,6 +60,42 @@ async def list_events(
     return sorted(found, key=lambda pair: (pair[1].time_ns, pair[0]))
 
 
+async def event_histories(influx: InfluxWriter, start_ns: int, end_ns: int) -> list[tuple[str, list[Event]]]:
+    """Each event's station, and its revisions in order."""
+    rows = await influx.query(
+        f"SELECT json FROM event_revisions WHERE {_during(start_ns, end_ns)} GROUP BY network, station"
+    )
+    histories: dict[tuple[str, str], list[Event]] = {}
+    for row, each in sorted(_revisions(rows), key=lambda pair: pair[1].revision):
+        histories.setdefault((_station_id(row), each.id), []).append(each.event)
+    return [(station, histories[station, name]) for station, name in sorted(histories)]
+
+
+async def stored_origins(
+    influx: InfluxWriter, start_ns: int | None = None, end_ns: int | None = None, *, only_last: bool = False
+) -> list[dict[str, Any]]:
+    """The messages, withdrawals too, in the order of their first picks."""
+    limit = " ORDER BY time DESC LIMIT 1" if only_last else ""
+    rows = await influx.query(f"SELECT json FROM origins WHERE {_during(start_ns, end_ns)}{limit}")
+    return [json.loads(row["json"]) for row in rows]
+
+
+async def station_sites(influx: InfluxWriter) -> dict[str, Site]:
+    """By each station's last status."""
+    sites = {}
+    for row in await influx.query("SELECT last(json) FROM stations GROUP BY network, station"):
+        with suppress(MessageError):
+            status = Status.decode(row["last"].encode())
+            if (
+                abs(status.latitude) <= 90
+                and abs(status.longitude) <= 360
+                and abs(status.elevation_m) <= 12_000
+            ):
+                place = Place(status.latitude, status.longitude)
+                sites[_station_id(row)] = Site(place=place, elevation_m=status.elevation_m)
+    return sites
+
+
 async def list_stations(influx: InfluxWriter, now_ns: int) -> list[dict[str, Any]]:
     """Each station that has ever sent a status, as `erimo hub stations --json` prints it."""
 
@@ -83,6 +122,11 @@ async def list_stations(influx: InfluxWriter, now_ns: int) -> list[dict[str, Any
             }
         )
     return stations
+
+
+def _during(start_ns: int | None, end_ns: int | None) -> str:
+    low_ns, high_ns = -LATEST_NS if start_ns is None else start_ns, LATEST_NS if end_ns is None else end_ns
+    return f"time >= {max(low_ns, -LATEST_NS)} AND time < {min(high_ns, LATEST_NS)}"
 
 
 def _revisions(rows: Iterable[dict[str, Any]]) -> list[tuple[dict[str, Any], Revision]]:

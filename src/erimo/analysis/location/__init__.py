@@ -1,0 +1,1 @@
+"""Hypocentres from arrival times. See docs/locate.md."""
