@@ -1,0 +1,1 @@
+"""Whether, whither and how fast the epicentres of a sequence move."""

@@ -1,0 +1,1 @@
+"""Completeness, b-value and the decay of aftershocks."""

@@ -1,0 +1,105 @@
+"""The records of `erimo sequence` and `erimo migration`, as tables for people."""
+
+from typing import Any
+
+from erimo.analysis.migration.pairs import LEVEL
+
+Record = dict[str, Any]
+
+_FLAGS = {
+    "below_completeness": "The fits start below the magnitude of completeness, so b is likely too low.",
+    "completeness_unclear": "Completeness is poorly defined; see --plot and choose a --min-magnitude.",
+    "few_earthquakes": "With so few earthquakes, the errors are rough.",
+    "mixed_rounding": "Some magnitudes are in tenths and some are finer; are they on one scale?",
+    "mainshock_assumed": "The largest earthquake is taken as the main shock; name another with --mainshock.",
+    "omori_c_unresolved": "These times cannot tell c from 0.",
+    "omori_poor_fit": "The times depart from one Omori law, so its errors are too small.",
+    "ends_early": "The earthquakes stop well before the span ends, which raises p. Is the catalogue shorter?",
+}
+
+
+def describe_sequence(record: Record) -> str:
+    rows = [
+        ["Earthquakes", "{count} of M {min_magnitude:g} and up, of {count_of_any_magnitude}"],
+        ["From, to", "{first_time:.19}, {last_time:.19}"],
+        ["Magnitudes", "in steps of {magnitude_step:g}" if record["magnitude_step"] else "not rounded"],
+        [
+            "Complete from",
+            _unless(record, "completeness", "{completeness_magnitude:g} ± {completeness_sigma:.2f}"),
+        ],
+        ["b", _unless(record, "b_value", "{b_value:.3f} ± {b_value_sigma:.3f}")],
+    ]
+    if record["b_value"]:
+        rows.append(["a", "{a_value:.2f} ± {a_value_sigma:.2f}"])
+    if record["mainshock_time"]:
+        size = "" if record["mainshock_magnitude"] is None else ", M {mainshock_magnitude:g}"
+        rows.append(["Main shock", "{mainshock_time:.22}" + size])
+    span = "{omori_count} aftershocks, from day {omori_start_days:.4g} to {omori_end_days:.4g}"
+    rows.append(["Omori law", _unless(record, "omori", span)])
+    if not record["omori_reason"]:
+        doubt = ", within a factor of {omori_c_uncertainty_factor:.3g}"
+        rows += [
+            ["p", "{omori_p:.3f} ± {omori_p_sigma:.3f}"],
+            ["c", "{omori_c_days:.3g} days" + (doubt if record["omori_c_uncertainty_factor"] else "")],
+            ["K", "{omori_k:.4g}, within a factor of {omori_k_uncertainty_factor:.3g}"],
+        ]
+    table = _table([[name, form.format(**record)] for name, form in rows])
+    return "\n\n".join(filter(None, [table, "\n".join(_FLAGS[flag] for flag in record["flags"])]))
+
+
+def describe_migration(record: Record) -> str:
+    verdict = "yes" if record["migrating"] else "not shown"
+    test = f"p = {record['p_value']:.2g}"
+    if record["run_length"] > 1 or record["tested_count"] < record["count"]:
+        test += f", allowing for bursts ({record['p_value_shuffled_singly']:.2g} without)"
+    quiet, spreading = record["quiet_area"], record["spreading"]
+    doubt = "" if record["migrating"] else " (may be chance)"
+    summary = [
+        ["Earthquakes", "{count} in {days:.4g} days from {start_time:.19}".format(**record)],
+        ["Origin", "{origin_latitude:.4f}, {origin_longitude:.4f}".format(**record)],
+        ["Migration", f"{verdict}: {test}"],
+        ["Direction", "{azimuth_deg:.0f} ± {azimuth_sigma_deg:.0f} degrees".format(**record) + doubt],
+        ["Speed", _speed(record) + doubt],
+        ["Quiet area", f"towards {quiet['azimuth_deg']:.0f} degrees: {_speed(quiet)}"],
+        ["Outer edge", f"{_speed(spreading)}; p = {spreading['p_value']:.2g} for a change in distance"],
+    ]
+    lines = [
+        ["Towards", "Pairs forward", "Cells forward", "Cells backward", "p, table's lags", "p, any lags"]
+    ]
+    for line in record["lines"]:
+        share = "-" if line["forward_share"] is None else f"{line['forward_share']:.1%}"
+        rest = "{forward_cells} {backward_cells} {table_p_value:.2g} {p_value:.2g}".format(**line)
+        lines.append([f"{line['azimuth_deg']:.0f}", share, *rest.split()])
+    return "\n\n".join([_table(summary), _table(lines), _pairs(record)])
+
+
+def _pairs(record: Record) -> str:
+    line = next(each for each in record["lines"] if each["azimuth_deg"] == record["best_line_azimuth_deg"])
+    lags = range(1, len(line["total_pairs"][0]) + 1)
+    rows = [["Up to", *(f"{lag * record['lag_minutes']:g} min" for lag in lags)]]
+    by_offset = zip(line["forward_pairs"], line["total_pairs"], line["binomial_p"], strict=True)
+    for offset, row in enumerate(by_offset, 1):
+        cells = [
+            f"{forward / total:.2f}{'*' if p <= LEVEL else ' '} ({total})" if total else "-"
+            for forward, total, p in zip(*row, strict=True)
+        ]
+        rows.append([f"{offset * record['offset_km']:g} km", *cells])
+    return (
+        f"Share of pairs that go towards {line['azimuth_deg']:.0f} degrees, and their total\n{_table(rows)}\n"
+        "* uneven by the binomial test at 5 %, which overstates: pairs share earthquakes."
+    )
+
+
+def _speed(record: Record) -> str:
+    return record.get("reason") or "{speed_km_per_day:.3g} ± {speed_sigma_km_per_day:.2g} km/day".format(
+        **record
+    )
+
+
+def _unless(record: Record, name: str, form: str) -> str:
+    return f"none: {{{name}_reason}}" if record[f"{name}_reason"] else form
+
+
+def _table(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
