@@ -39,7 +39,7 @@ def part(series, span=slice(None)):
 
 
 def figures(fit):
-    return [fit.constituents[name].amplitude_nanostrain for name in ("M2", "O1")] + [
+    return [fit.constituents[name].corrected_amplitude_nanostrain for name in ("M2", "O1")] + [
         each.nanostrain_per_unit for each in fit.responses
     ]
 
@@ -54,7 +54,8 @@ def test_b004_meets_the_reference(b004, shared):
         1:
     ]:
         fit = fit_tides(station, station.channel(name), series)
-        assert (np.abs(np.array(figures(fit)) / np.array(row, float) - 1) < [0.03, 0.10, 0.15]).all()
+        found = [fit.constituents[wave].amplitude_nanostrain for wave in ("M2", "O1")] + figures(fit)[2:]
+        assert (np.abs(np.array(found) / np.array(row, float) - 1) < [0.03, 0.10, 0.15]).all()
         assert not fit.running_m2.changes()
 
 
@@ -163,13 +164,29 @@ def test_ratio_lag_responses_and_offsets_come_back():
     assert np.nanmax(np.abs(np.delete(fit.parts.residual, 2000))) < 3
 
 
+def test_a_tide_in_the_air_is_in_the_recorded_wave_and_not_in_the_corrected_one():
+    station, (series, tide) = make_station(environment=WEATHER), computed(3000, np.random.default_rng(2))
+    channel = station.channel("AB")
+    plain = fit_tides(station, channel, series).constituents["M2"]
+    series.readings["p"] -= tide / 4
+    series.nanostrain["AB"] += 0.8 * tide / 4
+    fit = fit_tides(station, channel, series)
+    m2 = fit.constituents["M2"]
+    assert m2.amplitude_nanostrain == pytest.approx(1.2 * plain.amplitude_nanostrain, rel=0.01)
+    assert m2.corrected_amplitude_nanostrain == pytest.approx(plain.corrected_amplitude_nanostrain, rel=0.01)
+    assert m2.body_tide_ratio == pytest.approx(plain.body_tide_ratio, rel=0.01)
+    assert fit.model.constituents["M2"].amplitude_nanostrain == m2.corrected_amplitude_nanostrain
+
+
 def test_errors_match_the_scatter_in_red_noise():
     station, random, tide, rows = make_station(environment=WEATHER), np.random.default_rng(3), None, []
     for _ in range(80):
         series, tide = computed(24 * 20, random, tide)
         fit = fit_tides(station, station.channel("AB"), series)
-        sigmas = [fit.constituents[name].amplitude_sigma_nanostrain for name in ("M2", "O1")]
-        rows.append([figures(fit), sigmas + [each.sigma for each in fit.responses]])
+        sigmas = [fit.constituents[name].corrected_amplitude_sigma_nanostrain for name in ("M2", "O1")]
+        sigmas += [each.sigma for each in fit.responses]
+        m2 = fit.constituents["M2"]
+        rows.append([[*figures(fit), m2.amplitude_nanostrain], [*sigmas, m2.amplitude_sigma_nanostrain]])
     values, sigmas = np.moveaxis(rows, 1, 0)
     assert values.std(axis=0) / sigmas.mean(axis=0) == pytest.approx(1, abs=0.3)
 

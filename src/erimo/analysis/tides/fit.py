@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from erimo.analysis.series import Series
 from erimo.analysis.tides import weather
 from erimo.analysis.tides.gain import RunningM2, running_m2
 from erimo.analysis.tides.parts import Offset, Parts, split_record
-from erimo.analysis.tides.regression import blockwise_variance, noise_variance, solve_robustly
+from erimo.analysis.tides.regression import Solution, blockwise_variance, noise_variance, solve_robustly
 from erimo.blocks import Floats, Times
 from erimo.config.channel import Channel
 from erimo.config.environment import Sensor
@@ -29,16 +29,38 @@ _LEVEL_HOURS = 6
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Constituent:
-    """Errors are standard deviations. The last three are None where the body tide all but vanishes."""
+    """The wave as recorded, and `corrected` for the weather's own tides.
+
+    Errors are standard deviations. The last three are of the corrected wave, and None where the body tide
+    all but vanishes.
+    """
 
     amplitude_nanostrain: float
     amplitude_sigma_nanostrain: float
     phase_deg: float
     phase_sigma_deg: float
+    corrected_amplitude_nanostrain: float
+    corrected_amplitude_sigma_nanostrain: float
+    corrected_phase_deg: float
+    corrected_phase_sigma_deg: float
     body_tide_nanostrain: float
     body_tide_ratio: float | None
     body_tide_ratio_sigma: float | None
     body_tide_lag_deg: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class _Wave:
+    nanostrain: complex
+    sigma_nanostrain: float
+
+    @property
+    def phase_deg(self) -> float:
+        return -math.degrees(cmath.phase(self.nanostrain)) % 360
+
+    @property
+    def phase_sigma_deg(self) -> float:
+        return min(180.0, math.degrees(self.sigma_nanostrain / max(abs(self.nanostrain), 1e-12)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,16 +106,11 @@ def fit_tides(station: Station, channel: Channel, series: Series) -> TideFit:
     )
 
     count = len(names)
-    cosines, sines, slopes = np.split(solution.coefficients, [count, 2 * count])
-    spreads = np.diag(solution.inverse_normal)
-    variances = noise_variance(
-        hours, solution, np.array([CONSTITUENTS[name].cycles_per_day for name in names])
-    )
-    sigmas = np.sqrt(variances * (spreads[:count] + spreads[count : 2 * count]) / 2)
-    amplitudes = cosines - 1j * sines
+    slopes = solution.coefficients[2 * count :]
+    recorded, corrected = (_waves(names, hours, each) for each in (_as_recorded(solution, count), solution))
     constituents = {
-        name: _constituent(station, channel, name, complex(amplitude), float(sigma))
-        for name, amplitude, sigma in zip(names, amplitudes, sigmas, strict=True)
+        name: _constituent(station, channel, name, seen, free)
+        for name, seen, free in zip(names, recorded, corrected, strict=True)
     }
     slope_sigmas = np.sqrt(blockwise_variance(hours, solution)[2 * count :])
     responses = list(map(SensorResponse, sensors, slopes.tolist(), slope_sigmas.tolist()))
@@ -101,7 +118,7 @@ def fit_tides(station: Station, channel: Channel, series: Series) -> TideFit:
     readings = {each.name: weather.without_spikes(series.readings[each.name]) for each in sensors}
     model = _model(channel, constituents, responses, readings, int(times_ns[rows[-1] + 1]))
     offsets, parts = split_record(model, times_ns, values, readings, rows, solution)
-    tides = amplitudes[:, None] * waves
+    tides = np.array([each.nanostrain for each in corrected])[:, None] * waves
     is_m2 = np.array(names) == "M2"
     others = [tides[~is_m2].sum(axis=0).real, *columns]
     return TideFit(
@@ -167,9 +184,36 @@ def _sensor_columns(
     return sensors, columns, lacking
 
 
+def _as_recorded(solution: Solution, count: int) -> Solution:
+    """For the `count` waves alone. They take in the weather's own tides, and the rest of it is noise."""
+    waves, sensors = np.split(solution.design, [2 * count], axis=1)
+    weather_changes = sensors @ solution.coefficients[2 * count :]
+    inverse_normal = np.linalg.pinv((waves.T * solution.weights) @ waves, hermitian=True)
+    weather_waves = inverse_normal @ (waves.T @ (solution.weights * weather_changes))
+    rest = weather_changes - waves @ weather_waves
+    return replace(
+        solution,
+        coefficients=solution.coefficients[: 2 * count] + weather_waves,
+        inverse_normal=np.asarray(inverse_normal),
+        residuals=solution.residuals + rest,
+        scales=np.hypot(solution.scales, rest.std()),
+        design=waves,
+    )
+
+
+def _waves(names: list[str], hours: Floats, solution: Solution) -> list[_Wave]:
+    cosines, sines = np.split(solution.coefficients[: 2 * len(names)], 2)
+    spreads = np.diag(solution.inverse_normal)[: 2 * len(names)].reshape(2, -1).mean(axis=0)
+    variances = noise_variance(
+        hours, solution, np.array([CONSTITUENTS[name].cycles_per_day for name in names])
+    )
+    return list(map(_Wave, (cosines - 1j * sines).tolist(), np.sqrt(variances * spreads).tolist()))
+
+
 def _constituent(
-    station: Station, channel: Channel, name: str, amplitude: complex, sigma: float
+    station: Station, channel: Channel, name: str, recorded: _Wave, corrected: _Wave
 ) -> Constituent:
+    amplitude, sigma = corrected.nanostrain, corrected.sigma_nanostrain
     wave, site = CONSTITUENTS[name], station.station
     body = wave_strain_nanostrain(
         wave, latitude=site.latitude, longitude=site.longitude, azimuth_deg=channel.azimuth_deg
@@ -177,10 +221,14 @@ def _constituent(
     # Each metre of a wave's height strains the ground by some 30 nanostrain, at best.
     comparable = abs(body) > _LEAST_BODY_TIDE_SHARE * 30 * abs(wave.height_m)
     return Constituent(
-        amplitude_nanostrain=abs(amplitude),
-        amplitude_sigma_nanostrain=sigma,
-        phase_deg=-math.degrees(cmath.phase(amplitude)) % 360,
-        phase_sigma_deg=min(180.0, math.degrees(sigma / max(abs(amplitude), 1e-12))),
+        amplitude_nanostrain=abs(recorded.nanostrain),
+        amplitude_sigma_nanostrain=recorded.sigma_nanostrain,
+        phase_deg=recorded.phase_deg,
+        phase_sigma_deg=recorded.phase_sigma_deg,
+        corrected_amplitude_nanostrain=abs(amplitude),
+        corrected_amplitude_sigma_nanostrain=sigma,
+        corrected_phase_deg=corrected.phase_deg,
+        corrected_phase_sigma_deg=corrected.phase_sigma_deg,
         body_tide_nanostrain=abs(body),
         body_tide_ratio=abs(amplitude / body) if comparable else None,
         body_tide_ratio_sigma=sigma / abs(body) if comparable else None,
@@ -200,7 +248,9 @@ def _model(
         level_nanostrain=0,
         reference_time=to_datetime(end_ns),
         constituents={
-            name: Harmonic(amplitude_nanostrain=each.amplitude_nanostrain, phase_deg=each.phase_deg)
+            name: Harmonic(
+                amplitude_nanostrain=each.corrected_amplitude_nanostrain, phase_deg=each.corrected_phase_deg
+            )
             for name, each in constituents.items()
         },
         responses={

@@ -19,7 +19,7 @@ _DETAIL_HOURS = 7 * 24
 
 def tides_figure(station: Station, times_ns: Times, fits: Sequence[TideFit]) -> Figure:
     figure = new_figure(14, 0.8 + 2.2 * len(fits))
-    grid = figure.subplots(len(fits), 4, squeeze=False, width_ratios=[3, 3, 2.2, 2.4])
+    grid = figure.subplots(len(fits), 4, squeeze=False, width_ratios=[3, 3, 2.9, 2.2])
     for fit, (record, week, amplitudes, gain) in zip(fits, grid, strict=True):
         colour = channel_colour(station.channel_names.index(fit.channel.name))
         _record(record, times_ns, fit, colour)
@@ -36,7 +36,15 @@ def tides_figure(station: Station, times_ns: Times, fits: Sequence[TideFit]) -> 
     for axes, title in zip(grid[0], titles, strict=True):
         axes.set_title(title, pad=18)
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=3, borderaxespad=0, borderpad=0.1)
+            axes.legend(
+                loc="lower left",
+                bbox_to_anchor=(0, 0.99),
+                ncols=3,
+                borderaxespad=0,
+                borderpad=0.1,
+                columnspacing=0.8,
+                handletextpad=0.4,
+            )
     figure.suptitle(
         plain(f"Tides at {station.station.name or station.id}"), x=0.005, ha="left", weight="bold"
     )
@@ -98,12 +106,14 @@ def _amplitudes(axes: Axes, fit: TideFit, colour: str) -> None:
     shown = {name: fit.constituents[name] for name in _MAIN if name in fit.constituents}
     axes.bar(
         list(shown),
-        [each.amplitude_nanostrain for each in shown.values()],
-        yerr=[2 * each.amplitude_sigma_nanostrain for each in shown.values()],
+        [each.corrected_amplitude_nanostrain for each in shown.values()],
+        yerr=[2 * each.corrected_amplitude_sigma_nanostrain for each in shown.values()],
         color=colour,
         alpha=0.75,
-        label="fitted, ±2σ",  # noqa: RUF001
+        label="corrected, ±2σ",  # noqa: RUF001
     )
+    recorded = [each.amplitude_nanostrain for each in shown.values()]
+    axes.plot(list(shown), recorded, "_", color=INK, markersize=11, label="recorded")
     body = [each.body_tide_nanostrain for each in shown.values()]
     axes.plot(list(shown), body, "D", color=PICK, markersize=3.5, label="body tide")
     axes.grid(axis="x", visible=False)

@@ -57,6 +57,7 @@ def tides(
 
     It needs two days of strain, and resolves more constituents the longer the record is. Gaps and spikes may
     stay in. Phases are lags behind the tidal potential at Greenwich, and errors are standard deviations.
+    Each wave is given as recorded, and corrected for the tides of air pressure and temperature.
 
     Example: `erimo tides station.toml 2024.csv --plot tides.png --save-model tides.toml`
     """
@@ -154,8 +155,9 @@ def _print_fit(fit: "TideFit", *, every: bool) -> None:
         f"{fit.channel.name} at {fit.channel.azimuth_deg:g}°, {format_time(fit.start_ns)[:10]} to "
         f"{format_time(fit.end_ns)[:10]}: {fit.hours_used} hours used, {fit.hours_rejected} rejected"
     )
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for heading in ("Wave", "Nanostrain", "Phase (°)", "Ratio to body tide", "Lag behind it (°)"):
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+    headings = ("Wave", "Recorded\nnanostrain", "Recorded\nphase (°)", "Corrected\nnanostrain")
+    for heading in (*headings, "Its ratio to\nbody tide", "Its lag\n(°)"):
         table.add_column(heading, justify="right", overflow="fold")
     for name, each in fit.constituents.items():
         if every or abs(CONSTITUENTS[name].height_m) >= _LEAST_LISTED_HEIGHT_M:
@@ -164,6 +166,8 @@ def _print_fit(fit: "TideFit", *, every: bool) -> None:
                 name,
                 f"{each.amplitude_nanostrain:.3f} ± {each.amplitude_sigma_nanostrain:.3f}",
                 f"{each.phase_deg:.1f} ± {each.phase_sigma_deg:.1f}",
+                f"{each.corrected_amplitude_nanostrain:.3f} "
+                f"± {each.corrected_amplitude_sigma_nanostrain:.3f}",
                 "-" if ratio is None else f"{ratio:.3f} ± {each.body_tide_ratio_sigma:.3f}",
                 "-" if lag_deg is None else f"{lag_deg:+.1f}",
             )
