@@ -28,6 +28,23 @@ def report(name, cases):
     )
 
 
+def split_of(case):
+    return split_shock(observe(case.station, case.read, case.event, case.origin, 200))
+
+
+def report_split(name, cases):
+    """Single shocks, which `--split` should leave whole."""
+    splits = [split_of(case) for case in cases]
+    ratios = [
+        each.total.moment_newton_m / case.moment_newton_m for each, case in zip(splits, cases, strict=True)
+    ]
+    print(
+        f"--split, {name}: left whole {sum(len(each.sub_events) == 1 for each in splits)}/{len(cases)}, "
+        f"slow {sum(each.slow is not None for each in splits)}, total {min(ratios):.2f} to {max(ratios):.2f}",
+        flush=True,
+    )
+
+
 def main():
     rng = np.random.default_rng(0)
     cases = fits.recorded_cases(Path(sys.argv[1])) if sys.argv[1:] else fits.independent_cases(0, 40)
@@ -43,11 +60,13 @@ def main():
     report("simulator", fits.random_simulated_cases(1, 40))
     report("apart from the simulator", fits.independent_cases(1, 40))
     report("rounded, with echoes", fits.independent_cases(2, 40, rounding=0.05, echoes=3))
+    report_split("true model", cases)
+    report_split("apart from the simulator", fits.independent_cases(1, 40))
     for slow in (True, False):
         for seed in range(6):
             case = fits.kunashiri(seed, slow=slow, simulator=seed % 2 == 0)
             started = time.process_time()
-            split = split_shock(observe(case.station, case.read, case.event, case.origin, 200))
+            split = split_of(case)
             print(
                 f"Table 8, slow {slow}, seed {seed}: "
                 f"total {split.total.moment_newton_m / case.moment_newton_m:.2f}, "

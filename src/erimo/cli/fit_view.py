@@ -56,7 +56,8 @@ def fit_text(event: Event, origin: Origin, fit: Fit, split: Split | None, ruptur
 def figure_title(event: Event, fit: Fit, split: Split | None) -> str:
     size = split.total if split else fit
     words = f"Mw {size.mw:.2f}" if size.mw is not None else "no moment"
-    shape = f"{len(split.sub_events)} sub-events" if split else f"{fit.duration_s:g} s"
+    count = len(split.sub_events) if split else 0
+    shape = f"{count} sub-event{'s' * (count != 1)}" if split else f"{fit.duration_s:g} s"
     return f"{event.id}: {words}, {shape}, variance reduction {(split or fit).variance_reduction:.2f}"
 
 

@@ -42,3 +42,11 @@ def test_coda_and_noise_make_no_slow_component():
         found = split(case)
         assert found.slow is None
         assert found.total.moment_newton_m == pytest.approx(case.moment_newton_m, rel=0.2)
+
+
+def test_single_shocks_with_a_strong_coda_stay_whole(shared):
+    cases = fits.recorded_cases(shared / "recordings/erimo-synthetic")
+    for case in (cases[29], cases[39]):
+        found = split(case)
+        assert (len(found.sub_events), found.slow) == (1, None)
+        assert found.total.moment_newton_m == pytest.approx(case.moment_newton_m, rel=0.1)

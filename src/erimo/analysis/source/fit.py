@@ -20,8 +20,8 @@ from erimo.times import NS_PER_S
 LONG_DURATION = "long_duration"
 POOR_FIT = "poor_fit"
 LEAST_VARIANCE_REDUCTION = 0.3
+GOOD_VARIANCE_REDUCTION = 0.6
 
-_GOOD_VARIANCE_REDUCTION = 0.6
 _LONG_RATIO = 2.5
 _NEAREST_KM, _FARTHEST_KM = 1, 1500
 _VELOCITY_ERROR = 0.05
@@ -70,7 +70,7 @@ def fit_waveforms(station: Station, read: Read, event: Event, origin: Origin) ->
 def fit_flags(fit: Fit | None) -> tuple[str, ...]:
     if fit is None:
         return ()
-    if fit.moment_newton_m is None or fit.variance_reduction < _GOOD_VARIANCE_REDUCTION:
+    if fit.moment_newton_m is None or fit.variance_reduction < GOOD_VARIANCE_REDUCTION:
         return (POOR_FIT,)
     least_s = fit.duration_s - (fit.duration_sigma_s or 0)
     return (LONG_DURATION,) if least_s > _LONG_RATIO * usual_duration_s(fit.moment_newton_m) else ()

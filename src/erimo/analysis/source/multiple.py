@@ -11,8 +11,15 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.signal import lfilter
 
-from erimo.analysis.source.fit import LEAST_VARIANCE_REDUCTION, NoFitError, Observation, model_log_sigmas
-from erimo.analysis.source.search import LEAD_S, LONGEST_S, best_match, lag_leeway_s
+from erimo.analysis.source.fit import (
+    GOOD_VARIANCE_REDUCTION,
+    LEAST_VARIANCE_REDUCTION,
+    NoFitError,
+    Observation,
+    model_log_sigmas,
+)
+from erimo.analysis.source.records import GaugeRecord
+from erimo.analysis.source.search import LEAD_S, LONGEST_S, Match, Shock, best_match, lag_leeway_s
 from erimo.analysis.source.synthetics import Synthetics
 from erimo.analysis.source.triangles import Triangle, active_knots, decompose
 from erimo.analysis.source.window import Solution, TracePair, Window
@@ -26,6 +33,8 @@ _MOST_KNOTS = 200
 # In durations of the strongest shock.
 _MEMORY_DURATIONS, _SEQUENCE_DURATIONS = 2, 30
 _LAG_TRIALS = 21
+# Free knots always fit some coda. A sequence must leave no more than this share of one shock's misfit.
+_MOST_MISFIT_LEFT = 0.5
 _NO_LIKENESS = "no sequence of shocks resembles the record: check the origin and the mechanism"
 
 
@@ -56,6 +65,7 @@ class _Inversion:
         self.window = Window(
             seen.records, (ray.p_s + start_s - LEAD_S, ray.s_s + 1.1 * span_s), (ray.p_s, ray.s_s + span_s)
         )
+        self._synthetics = synthetics
         self._decay = math.exp(-synthetics.period_s / memory_s)
         self._waves = {each.channel.name: synthetics.waves(each, 2 * self.spacing_s) for each in seen.records}
         self._onsets_s = self.knots_s - self.spacing_s
@@ -71,6 +81,13 @@ class _Inversion:
 
     def solve(self, shapes: Floats) -> Solution:
         return self.window.solve(shapes, lambda rows, target: _non_negative(*self._both_bands(rows, target)))
+
+    def one_shock(self, shock: Shock) -> Solution:
+        def both(record: GaugeRecord) -> Floats:
+            waves = self._synthetics.waves(record, shock.duration_s)
+            return waves.p(record.times_s, shock.p_delay_s) + waves.s(record.times_s, shock.s_delay_s)
+
+        return self.window.solve(self.window.stack(both)[None], _non_negative)
 
     def best_p_delay_s(self, delays_s: Floats) -> float:
         def misfit(delay_s: float) -> float:
@@ -110,10 +127,27 @@ def _non_negative(rows: Floats, target: Floats) -> Floats:
     return np.asarray(amounts / scale)
 
 
+def _unsplit(seen: Observation, single: Match) -> Split:
+    shock, moment_newton_m = single.shock, float(single.solution.amounts[0])
+    triangle = Triangle(float(shock.s_delay_s), shock.duration_s, moment_newton_m)
+    times_s = triangle.onset_s + triangle.duration_s * np.linspace(-0.5, 1.5, 41)
+    log_sigmas = (single.log_sigmas[0], *model_log_sigmas(seen.ray, seen.records, shock.duration_s))
+    return Split(
+        with_moment(MomentEstimate(), moment_newton_m, log_sigmas),
+        round(single.solution.variance_reduction, 3),
+        (triangle,),
+        None,
+        times_s,
+        triangle.rate_newton_m_s(times_s),
+        single.window.traces(single.solution, seen.origin_ns),
+    )
+
+
 def split_shock(seen: Observation, span_s: float | None = None) -> Split:
     """The sequence ends within `span_s` of the origin time. By default that is found from the record."""
     synthetics = Synthetics(seen.ray, seen.records, max(span_s or LONGEST_SEQUENCE_S, LONGEST_S))
-    strongest = best_match(synthetics, seen.records, seen.leeway_s).shock
+    single = best_match(synthetics, seen.records, seen.leeway_s)
+    strongest = single.shock
     longest_s = span_s or min(seen.leeway_s + _SEQUENCE_DURATIONS * strongest.duration_s, LONGEST_SEQUENCE_S)
     memory_s = _MEMORY_DURATIONS * strongest.duration_s
     inversion = _Inversion(seen, synthetics, longest_s, memory_s)
@@ -128,14 +162,21 @@ def split_shock(seen: Observation, span_s: float | None = None) -> Split:
     p_delay_s = inversion.best_p_delay_s(p_delay_s + spacing_s * np.linspace(-0.5, 0.5, 9))
     shapes = inversion.shapes(p_delay_s)
     solution = inversion.solve(shapes * inversion.active(shapes)[:, None])
+    misfit, single_misfit = (
+        1 - each.variance_reduction for each in (solution, inversion.one_shock(strongest))
+    )
+    if (
+        misfit > _MOST_MISFIT_LEFT * single_misfit
+        and single.solution.variance_reduction >= GOOD_VARIANCE_REDUCTION
+    ):
+        return _unsplit(seen, single)
     if solution.variance_reduction < LEAST_VARIANCE_REDUCTION:
         raise NoFitError(_NO_LIKENESS)
     shapes = inversion.window.without_background(shapes / np.abs(shapes).max())
     sub_events, slow = decompose(inversion.knots_s, solution.amounts, _reduced(shapes, solution.waves)[0])
     log_sigmas = model_log_sigmas(seen.ray, seen.records, strongest.duration_s)
-    misfit = math.sqrt(1 - solution.variance_reduction)
     return Split(
-        with_moment(MomentEstimate(), float(solution.amounts.sum()), (misfit, *log_sigmas)),
+        with_moment(MomentEstimate(), float(solution.amounts.sum()), (math.sqrt(misfit), *log_sigmas)),
         round(solution.variance_reduction, 3),
         sub_events,
         slow,
