@@ -23,9 +23,9 @@ def estimates(cases, rng):
         travel = travel_to(station.station, station.earth, case.origin)
         for own in (event for event in events if event.id in pair_up([travel], events)):
             wrong = case.with_wrong_mechanism(rng).with_velocities(1 + 0.05 * rng.standard_normal())
-            known = with_origin(station, case.read, own, travel)
+            known = with_origin(station, case.read, own, travel, ())
             bare = case.origin.model_copy(update=dict.fromkeys(("strike_deg", "dip_deg", "rake_deg")))
-            placed = with_origin(station, case.read, own, replace(travel, origin=bare))
+            placed = with_origin(station, case.read, own, replace(travel, origin=bare), ())
             found = {
                 "S wave, distance from S - P": own.s_wave,
                 "S wave, distance from the origin": placed.s_wave,

@@ -20,7 +20,7 @@ from tests.support.command import erimo_json
 from tests.support.earthquakes import digitised, earthquake_record
 from tests.support.live import Cable, erimo_run
 from tests.support.origins import as_quakeml, origin_at, origin_of
-from tests.support.stations import make_station, station_toml
+from tests.support.stations import START_NS, make_station, station_toml
 from tests.support.waiting import wait_until
 
 
@@ -123,3 +123,37 @@ def test_a_daemon_takes_origins_from_a_service_a_topic_and_the_command(tmp_path,
         assert events[1].model_dump(exclude={"revision"}) == own[1].model_dump(exclude={"revision"})
         daemon.stop()
     assert "not a JSON object" in daemon.log
+
+
+def test_an_origin_that_comes_before_a_live_event_is_final_gives_it_a_fit(tmp_path, mosquitto):
+    station_file, data_dir = tmp_path / "station.toml", tmp_path / "data"
+    source = f'[source]\nport = "{tmp_path / "tty"}"\ncolumns = ["time", "AB", "CD", "EF"]\n'
+    station_file.write_text(station_toml(f'{source}[origins]\nmqtt_topic = "origins"\n{mosquitto.toml}'))
+    station = load_station(station_file)
+    strain, (truth,) = earthquake_record(2, 1, sizes=(80, 300), distances_km=(60, 120))
+    block, shift_ns = digitised(station, strain), (int(time.time()) - 3600) * NS_PER_S - START_NS
+    lines = [
+        f"{format_time(time_ns + shift_ns)},{','.join(map(str, counts))}\n".encode()
+        for time_ns, counts in zip(block.times_ns().tolist(), block.counts.T.tolist(), strict=True)
+    ]
+    origin = origin_of(truth, mechanism=True, id="<b>[/red]")
+    origin = origin.model_copy(update={"time_ns": origin.time_ns + shift_ns})
+    shaken = round((truth.p_s + 60) * station.channels[0].sample_rate_hz)
+    with (
+        Cable(tmp_path / "tty") as cable,
+        erimo_run(station_file, data_dir, until="origins_mqtt: listening") as daemon,
+        DataFolder.read_only(data_dir, station) as folder,
+    ):
+        daemon.wait_for_log("baud)")
+        cable.send(b"".join(lines[:shaken]))
+        wait_until(folder.catalogue.latest, "the event")
+        mosquitto.publish(("origins", origin.model_dump_json()))
+        wait_until(folder.catalogue.origins.between, "the origin")
+        assert not folder.catalogue.latest()[0].final
+        cable.send(b"".join(lines[shaken:]))
+        wait_until(lambda: folder.catalogue.latest()[0].fit, "the fit")
+        daemon.stop()
+        (event,) = folder.catalogue.latest()
+    assert (event.final, event.origin.id) == (True, origin.id)
+    assert event.fit.moment_newton_m == pytest.approx(truth.moment_newton_m, rel=0.2)
+    assert event.step.predicted_nanostrain

@@ -95,6 +95,21 @@ def test_the_origin_names_a_lone_pulse(folder, pulse_s, p_s, s_s):
     assert (event.s_wave is None) == ("s_was_p" in event.flags) == (s_s is None)
 
 
+@pytest.mark.parametrize("mistake", ["lone_p", "distant"])
+def test_s_and_the_step_are_measured_again_after_a_mistake(folder, mistake):
+    strain, truths = earthquake_record(2, 3, sizes=(80, 300), distances_km=(60, 120))
+    rights = replay_blocks(STATION, folder, [digitised(STATION, strain)]).events
+    for right in rights:
+        wrong = {"s_time_ns": right.p_time_ns} if mistake == "lone_p" else {"kind": "distant", "s_wave": None}
+        blank = dict.fromkeys(("p_time_ns", "s_time_ns", "step"))
+        folder.catalogue.put(right.model_copy(update=blank | wrong | {"revision": right.revision + 1}))
+    for event, right in zip(after(folder, *map(origin_of, truths)), rights, strict=True):
+        assert "remeasured" in event.flags
+        assert event.s_time_ns == pytest.approx(right.s_time_ns, abs=0.4 * NS_PER_S)
+        assert event.s_wave.moment_newton_m == pytest.approx(right.s_wave.moment_newton_m, rel=0.2)
+        assert event.step.nanostrain == pytest.approx(right.step.nanostrain, abs=0.5)
+
+
 @pytest.mark.parametrize(
     ("event", "origin"),
     [

@@ -52,7 +52,8 @@ def _match(
         travel = paired.get(event.id)
         is_current = applied and event.origin == (travel.origin if travel else None)
         if event.final and start_ns <= event.time_ns <= end_ns and not is_current:
-            yield catalogue.revise(own, with_origin(station, folder.read, own, travel) if travel else own)
+            revised = with_origin(station, folder.read, own, travel, own_events) if travel else own
+            yield catalogue.revise(own, revised)
 
     matched, waiting_ns = {travel.origin for travel in paired.values()}, set()
     for travel in travels:
@@ -66,7 +67,7 @@ def _match(
         found = second_look(station, folder.read, travel)
         if found and _is_new(found, travel, own_events, paired) and (found := catalogue.put(found)):
             own_events = sorted([*own_events, found], key=lambda event: event.time_ns)
-            yield catalogue.revise(found, with_origin(station, folder.read, found, travel))
+            yield catalogue.revise(found, with_origin(station, folder.read, found, travel, own_events))
         else:
             yield None
     catalogue.origins.tick_off([number for time_ns, number in batch if time_ns not in waiting_ns])

@@ -1,11 +1,11 @@
 """What an origin makes of the station's own reading of an event."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 
 from erimo.analysis.origins.pairing import MOST_MISFIT
+from erimo.analysis.origins.remeasuring import Read, remeasured
 from erimo.analysis.origins.static import is_too_large, with_prediction
 from erimo.analysis.origins.travel import Travel
-from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.events import Event, Origin
 from erimo.physics.moment import moment_from_magnitude_newton_m
@@ -13,17 +13,19 @@ from erimo.processing.detection.estimates import Distance, EstimateT
 from erimo.processing.detection.s_wave import with_s_wave_moment
 from erimo.processing.detection.step import with_step_moment
 
-Read = Callable[[int, int], Iterator[Block]]
-
 # Catalogues seldom say how well they know a place, least of all its depth.
 _ORIGIN_SIGMA_KM = 5.0
 _TOO_FAR = "the local relations do not hold at this distance"
 
 
-def with_origin(station: Station, read: Read, own: Event, travel: Travel) -> Event:
+def with_origin(station: Station, read: Read, own: Event, travel: Travel, events: Sequence[Event]) -> Event:
+    """`events` are the station's own readings around it."""
     origin = travel.origin
     distance = Distance(travel.distance_km, min(0.5, _ORIGIN_SIGMA_KM / travel.distance_km))
     event = _with_named_picks(own, travel)
+    if travel.is_local and (own.kind == "distant" or "s_was_p" in event.flags):
+        others = [each for each in events if each.id != own.id and each.kind != "slow"]
+        event = remeasured(station, read, event, travel, others)
     event = event.model_copy(
         update={
             "origin": origin,

@@ -4,7 +4,7 @@ Knowing when to look, the detector can afford a trigger that would raise false a
 """
 
 from erimo.analysis.origins.pairing import pair_up
-from erimo.analysis.origins.revising import Read
+from erimo.analysis.origins.remeasuring import Read
 from erimo.analysis.origins.travel import Travel
 from erimo.config.station import Station
 from erimo.events import SECOND_LOOK, Event
