@@ -70,7 +70,7 @@ def describe_event(event: Event) -> str:
     if event.distance_km is not None:
         parts[0] += f" at {_distance(event)} km"
     if event.origin is not None:
-        parts.append(f"origin {event.origin.id}")
+        parts.append(f"origin {printable(event.origin.id)}")
     for name, estimate in (("S-wave", event.s_wave), ("step", event.step), ("fit", event.fit)):
         if estimate is not None and estimate.moment_newton_m is not None:
             parts.append(
@@ -155,3 +155,8 @@ def _magnitude(estimate: MomentEstimate | None) -> str:
 
 def _bound(estimate: MomentEstimate) -> str:
     return ">=" if estimate.lower_bound else ""
+
+
+def printable(text: str) -> str:
+    """Text from outside, without the control characters that a terminal would obey."""
+    return "".join(each if each.isprintable() else "?" for each in text)

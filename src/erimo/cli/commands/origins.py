@@ -108,6 +108,8 @@ def _apply(
 
 
 def _list(found: "Sequence[Origin]", events: "Sequence[Event]", as_json: bool) -> None:
+    from erimo.cli.event_view import printable
+
     event_ids = {event.origin: event.id for event in events}
     if not as_json:
         title = (
@@ -121,5 +123,5 @@ def _list(found: "Sequence[Origin]", events: "Sequence[Event]", as_json: bool) -
         magnitude = "-" if origin.magnitude is None else f"{origin.magnitude:.1f}"
         typer.echo(
             f"{format_time(origin.time_ns)[:21]} {origin.latitude:8.3f} {origin.longitude:9.3f} "
-            f"{origin.depth_km:8.1f} {magnitude:>4}  {origin.id}  {event_ids.get(origin, '-')}"
+            f"{origin.depth_km:8.1f} {magnitude:>4}  {printable(origin.id)}  {event_ids.get(origin, '-')}"
         )
