@@ -9,6 +9,7 @@ export function headline(event) {
 }
 
 export function stepText({ step }, name) {
+  if (!step.sigma_nanostrain[name]) return signed(step.nanostrain[name], 1);
   const digits = step.sigma_nanostrain[name] < 0.1 ? 2 : 1;
   return `${signed(step.nanostrain[name], digits)} ± ${fixed(step.sigma_nanostrain[name], digits)}`;
 }
@@ -56,7 +57,7 @@ function details(event) {
     rows.push(["S wave", `${cycle}\npeak to peak, period ${fixed(wave.period_s, 1)} s`], ["S-wave moment", moment(wave)]);
   }
   if (event.step) rows.push(...stepRows(event));
-  if (event.offset) rows.push(["Offset", gauges(event.offset).join("\n")]);
+  if (event.offset) rows.push(["Offset", gauges(event.offset).join("\n")], ["Until", pick(event.offset.end_time)]);
   if (event.flags.length) rows.push(["Flags", event.flags.join(", ").replaceAll("_", " ")]);
   rows.push(["Revision", `${event.revision}, ${event.final ? "final" : "still being measured"}`]);
   const href = `page/report?${new URLSearchParams({ event: event.id })}`;
@@ -77,7 +78,7 @@ export function listEvents(events, opened, onChoose) {
     const distance = event.distance_km === null ? "" : `, ${fixed(event.distance_km, 0)} km`;
     const button = element("button", { value: event.id, onclick: () => onChoose(event), ariaExpanded: event.id === opened },
       element("span", {}, stamp(event.ms)),
-      element("small", {}, `${capital(event.kind)}${distance}${event.final ? "" : ", measuring…"}`),
+      element("small", {}, `${event.flags.includes("rezero") ? "Re-zeroing" : capital(event.kind)}${distance}${event.final ? "" : ", measuring…"}`),
       element("b", {}, headline(event)));
     return element("li", {}, button, ...(event.id === opened ? [details(event)] : []));
   }));
