@@ -23,6 +23,16 @@ def test_polarities_as_people_write_them(tmp_path):
     assert "1 readings are repeated" in notes[2]
 
 
+@pytest.mark.parametrize("units", ["", "-,-,deg\n"])
+def test_rows_without_numbers_are_not_taken_for_units(tmp_path, units):
+    events, _ = read(tmp_path / "p.csv", f"station,polarity,azimuth\n{units}ERM,U,\nURA,D,\nHAK,-,20\n")
+    assert [each.polarity for each in events["p"]] == [1, -1, -1]
+
+
+def test_an_id_that_a_spreadsheet_took_for_a_number(tmp_path):
+    assert list(read(tmp_path / "p.csv", "event_id,station,polarity\n31.0,ERM,1\n31,URA,1\n")[0]) == ["31"]
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [

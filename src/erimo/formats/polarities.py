@@ -97,7 +97,8 @@ def _from_table(path: Path, options: TableOptions, note: Note) -> Iterator[tuple
             emergent=onset > 0,
             **{each.names[0]: row[each.names[0]] for each in _ANGLES},
         )
-        yield row["event_id"] or path.stem, motion
+        # A spreadsheet may have written a numeric id with decimals.
+        yield re.sub(r"^(\d+)[.,]0$", r"\1", row["event_id"] or path.stem), motion
 
 
 def _code(cell: str | None, words: Mapping[str, int], most: int, place: str, forms: str) -> float:

@@ -27,6 +27,7 @@ def spheres_figure(results: Sequence[Result]) -> Figure:
     across = math.ceil(math.sqrt(len(results)))
     down, side_in = math.ceil(len(results) / across), max(2.6, 6 / across)
     figure = new_figure(side_in * across, (side_in + 0.35) * down + 0.5)
+    figure.set_layout_engine("compressed", h_pad=0.1)
     for number, result in enumerate(results, 1):
         draw_sphere(figure.add_subplot(down, across, number), result)
     figure.supxlabel(

@@ -17,7 +17,7 @@ from erimo.physics.tensor import Array
 _GRADES = (("A", 0.8, 25, 0.85), ("B", 0.6, 35, 0.8), ("C", 0.5, 45, 0.7))
 _SOLUTION_KEYS = (
     *("strike", "dip", "rake", "auxiliary", "t_axis", "p_axis", "b_axis", "fault_type", "agreement", "share"),
-    *("uncertainty_deg", "plane_uncertainty_deg", "auxiliary_uncertainty_deg", "quality"),
+    *("uncertainty_deg", "plane_uncertainty_deg", "auxiliary_uncertainty_deg", "quality", "best_fit"),
 )
 _WIDE_GAP_DEG = 90
 
@@ -63,7 +63,9 @@ def solve(
 
 
 def _solved(found: Search, motions: Sequence[FirstMotion]) -> dict[str, Any]:
-    first, *others = (_described(each.frame, each.share, motions) for each in found.solutions)
+    first, *others = (
+        _described(each.frame, motions) | {"share": round(each.share, 3)} for each in found.solutions
+    )
     planes_deg = found.plane_uncertainties_deg
     azimuths = np.sort(angles_deg(motions)[0] % 360)
     gap_deg = float(np.diff(azimuths, append=azimuths[0] + 360).max())
@@ -82,13 +84,14 @@ def _solved(found: Search, motions: Sequence[FirstMotion]) -> dict[str, Any]:
         "plane_uncertainty_deg": round(planes_deg[0], 1),
         "auxiliary_uncertainty_deg": round(planes_deg[1], 1),
         "quality": next(grades, "D"),
+        "best_fit": _described(found.best_fit, motions),
         "other_solutions": others,
         "azimuthal_gap_deg": round(gap_deg, 1),
         "flags": [name for name, raised in flags.items() if raised],
     }
 
 
-def _described(frame: Array, share: float, motions: Sequence[FirstMotion]) -> dict[str, Any]:
+def _described(frame: Array, motions: Sequence[FirstMotion]) -> dict[str, Any]:
     plane, auxiliary = (
         {name.removesuffix("_deg"): round(angle, 1) for name, angle in each._asdict().items()}
         for each in focal.nodal_planes(frame)
@@ -103,7 +106,6 @@ def _described(frame: Array, share: float, motions: Sequence[FirstMotion]) -> di
         **axes,
         "fault_type": focal.fault_type(frame),
         "agreement": round(float(explained(frame, motions).mean()), 3),
-        "share": round(share, 3),
     }
 
 

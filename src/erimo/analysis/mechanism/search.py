@@ -39,6 +39,8 @@ class Search:
     solutions: list[Solution]
     """The preferred one first."""
     acceptable: Array
+    best_fit: Array
+    """The most central of those that explain the most, with the rays as given."""
 
     @property
     def uncertainty_deg(self) -> float:
@@ -92,7 +94,8 @@ def search(motions: Sequence[FirstMotion], wrong_fraction: float = WRONG_FRACTIO
     limits = np.maximum(misfits.min(axis=1, keepdims=True) + spare, round(expected))
     kept = (misfits <= limits).any(axis=0)
     acceptable = _grid()[0][kept]
-    return Search(_solutions(acceptable, misfits[0, kept] == misfits[0].min()), acceptable)
+    best = misfits[0, kept] == misfits[0].min()
+    return Search(_solutions(acceptable, best), acceptable, _most_central(acceptable[best]))
 
 
 @cache
@@ -130,8 +133,12 @@ def _solutions(frames: Array, best: NDArray[np.bool_]) -> list[Solution]:
             break
         claim(middle)
     while len(rivals := frames[left & best]):
-        claim(rivals[focal.kagan_deg(rivals, _middle(rivals)).argmin()])
+        claim(_most_central(rivals))
     return [solutions[0], *sorted(solutions[1:], key=lambda each: -each.share)]
+
+
+def _most_central(frames: Array) -> Array:
+    return np.asarray(frames[focal.kagan_deg(frames, _middle(frames)).argmin()])
 
 
 def _middle(frames: Array) -> Array:

@@ -97,4 +97,4 @@ def _fall(axes: Axes, fit: Attenuation) -> None:
     axes.semilogy(fit.distances_km, np.exp(fit.reduced), "o", ms=2.5)
     axes.plot(ends, np.exp(-fit.h_per_km * ends), color=PICK, label=label)
     axes.set(xlabel="Hypocentral distance r, km", ylabel="A r / A0", title="Attenuation")
-    axes.legend(loc="upper right")
+    axes.legend(loc="lower left")
