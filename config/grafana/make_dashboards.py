@@ -205,7 +205,30 @@ def events():
     fields = ", ".join(f'"{field}" AS "{heading}"' for field, heading in columns.items())
     blank = {"type": "value", "options": {str(WITHDRAWN): {"text": "-"}}}
     table = select(fields, "events", tail="ORDER BY time DESC LIMIT 500")
+    local = "\"kind\" = 'local'"
+    daily = select('count("revision") AS "earthquakes"', "events", local, tail="GROUP BY time(1d) fill(0)")
+    lags = select('"s_minus_p_s"', "events", local, f'"s_minus_p_s" > {WITHDRAWN}')
+    bars = {"drawStyle": "bars", "fillOpacity": 80, "barAlignment": 1, "showPoints": "never"}
     panels = [
+        graph(
+            "Local earthquakes a day",
+            daily,
+            "none",
+            style=bars,
+            limits={"min": 0, "decimals": 0},
+            legend=False,
+            width=8,
+            description="Days are UTC. A day with no record counts as zero.",
+        ),
+        dots("S-P", "s_minus_p_s", "s"),
+        panel(
+            "histogram",
+            "S-P in view",
+            lags,
+            width=8,
+            defaults={"unit": "s"},
+            options={"legend": {"showLegend": False}},
+        ),
         dots("Mw from the S wave", "s_wave_mw", "none"),
         dots("Distance", "distance_km", "suffix: km"),
         dots("Peak strain", "peak_nanostrain", NANOSTRAIN),

@@ -54,6 +54,8 @@ def event_line(site: Tags, revisions: Sequence[Event], *, time_ns: int | None = 
         fields = {key: _withdrawn(value) for key, value in fields.items()}
         record = event.model_dump(mode="json")
         record["event_time"], record["flags"] = record.pop("time"), ",".join(event.flags)
+        if event.p_time_ns is not None and event.s_time_ns is not None:
+            record["s_minus_p_s"] = (event.s_time_ns - event.p_time_ns) / 1e9
         fields |= _flattened(record)
     return point_line("events", site, fields, revisions[0].time_ns if time_ns is None else time_ns)
 
