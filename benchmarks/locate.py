@@ -55,9 +55,7 @@ def main() -> None:
             way = route(epicentre=place, station=Place(float(row["latitude"]), float(row["longitude"])))
             errors_km.append((way.distance_km, abs(depth_km - float(row["depth_km"]))))
         each_s, (across_km, down_km) = (time.process_time() - started_s) / len(rows), np.median(errors_km, 0)
-        print(
-            f"{method.__name__}: {across_km:.2f} km in epicentre, {down_km:.2f} km in depth, {each_s:.3f} s of CPU"
-        )
+        print(f"{method.__name__}: {across_km:.2f} km across, {down_km:.2f} km down, {each_s:.3f} s of CPU")
     print(f"load {os.getloadavg()[0]:.1f}")
 
 

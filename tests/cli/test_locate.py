@@ -72,7 +72,8 @@ def test_an_agencys_quakeml_gives_the_picks_of_its_preferred_origin(shared):
 
 def test_fdsn_station_text_and_units_in_headings(tmp_path):
     (file := tmp_path / "file.txt").write_text(
-        "#Network|Station|Latitude|Longitude|Elevation|SiteName\nIV|AB|42|13|927|A b\nIV|CD|1|1|0|\nYR|CD|2|2|0|\n"
+        "#Network|Station|Latitude|Longitude|Elevation|SiteName\n"
+        "IV|AB|42|13|927|A b\nIV|CD|1|1|0|\nYR|CD|2|2|0|\n"
     )
     sites = read_station_list(file, note=print)
     assert (find_site(sites, "ab").elevation_m, find_site(sites, "CD"), find_site(sites, "YR.AB")) == (
@@ -92,6 +93,7 @@ def test_fdsn_station_text_and_units_in_headings(tmp_path):
         (read_velocity_model, "top_km,vp,vs\n0,3,5", "line 2: vs .* must be below vp"),
         (read_velocity_model, "top_km,vp,vs\n0,5300,3000", "line 2: vp: '5300' is outside"),
         (read_station_list, "station,lat,lon\nA,1,2\na,1,3", "line 3: station 'A' is listed above"),
+        (read_velocity_model, "top_km,vp,vs\n#REF!,5,3\n1,6,3", "line 2: top_km: '#REF!' is not a number"),
         (read_station_list, "station,lat\nA,1", "line 1: no longitude column"),
         (read_picks, "station,phase,time,weight\nA,P,2024-01-01T00:00Z,3", "line 2: weight: '3' is outside"),
         (read_picks, "station,phase,time\n,P,2024-01-01T00:00Z", "line 2: station: a value is needed"),

@@ -67,6 +67,12 @@ def test_two_earthquakes_and_a_stray_event_are_told_apart(after_s):
         assert (origin["stations_used"], origin["moment_newton_m"]) == (5, pytest.approx(1e17, rel=0.01))
 
 
+def test_a_wide_network_makes_one_origin_of_one_earthquake():
+    sites = network(*((east, north) for east in range(-400, 401, 100) for north in range(-400, 401, 100)))
+    (origin,) = origins_of(events_of(at(20, 30), sites=sites), sites=sites)
+    assert apart_km(Place(origin["latitude"], origin["longitude"]), at(20, 30)) < 0.1
+
+
 def test_two_stations_or_unrelated_events_make_no_origin():
     assert not origins_of(dict(list(events_of(at(0, 0)).items())[:2]))
     unrelated = {

@@ -15,9 +15,9 @@ from erimo.formats.origins import MESSAGE_FORMAT
 from erimo.formats.picks import Pick
 from erimo.formats.station_list import Site, find_site, read_station_list
 from erimo.formats.velocity_model import read_mantles, read_velocity_model
-from erimo.physics.geodesy import route
+from erimo.physics.geodesy import Place, route
 from erimo.physics.moment import moment_magnitude
-from erimo.physics.travel_time import LayeredModel, Phase
+from erimo.physics.travel_time import LayeredModel, Phase, travel_time
 from erimo.times import NS_PER_S, format_time, to_datetime
 
 # One more than the unknowns, so that picks of different earthquakes can show as a misfit.
@@ -82,7 +82,7 @@ class NetworkLocator:
                 if left[0].station in fitting:
                     group = [each for each in group if each.station in fitting]
                     messages.append(_message(location, group))
-                    left = [each for each in left if each not in group]
+                    left = [each for each in left if not self._explains(location, group, each)]
                     continue
             del left[0]
         return messages
@@ -115,6 +115,20 @@ class NetworkLocator:
         )
         # By S-P they must have set out together. One wrong S is no proof that they did not.
         return min(abs(lag_s - other_s + first_s) / (slack_s + 0.2 * other_s), 1.0)
+
+    def _explains(self, location: Location, group: Sequence[_Sighting], other: _Sighting) -> bool:
+        """Stations too far or too many to be used must not make a second origin of the same earthquake."""
+        if any(each.station == other.station for each in group):
+            return other in group
+        way = route(epicentre=Place(location.latitude, location.longitude), station=other.site.place)
+        ray = travel_time(
+            self._settings.model,
+            other.picks[0].phase,
+            distance_km=way.distance_km,
+            depth_km=location.depth_km,
+        )
+        late_s = (other.time_ns - location.time_ns) / NS_PER_S - ray.time_s
+        return bool(abs(late_s) < _SLACK_SIGMAS * self._section.pick_sigma_s + 0.1 * ray.time_s)
 
     def _locate(self, group: Sequence[_Sighting]) -> Location | None:
         picks = [pick for each in group for pick in each.picks]

@@ -116,7 +116,7 @@ def velocity_figure(paths: Sequence[Mapping[str, Any]]) -> Figure:
         axes.errorbar(distances_km, speeds, sigmas, fmt="o", ms=4, lw=0.6, label=plain(f"Event {event}"))
     for each in paths if len(paths) <= 2 * _MOST_LABELS else ():
         place = (each["distance_km"], each["velocity_km_s"])
-        axes.annotate(plain(each["station"]), place, (3, 3), textcoords="offset points", size=6, rotation=45)
+        axes.annotate(plain(each["station"]), place, (1, 4), textcoords="offset points", size=6, rotation=90)
     if 1 < len(events) <= 4:
         axes.legend()
     axes.set(title="Pn interval velocities", xlabel="Epicentral distance (km)", ylabel="Velocity (km/s)")
