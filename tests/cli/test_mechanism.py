@@ -84,7 +84,7 @@ def test_rays_from_a_model(tmp_path):
         "given": given,
         "stations": sites,
         "model": ["top_km,vp_km_s,vs_km_s", "0,6,3.5", "30,8,4.6"],
-        "origins": [json.dumps(origin), json.dumps({"event_id": "b", "latitude": None})],
+        "origins": ["# located", json.dumps(origin), json.dumps({"event_id": "b", "latitude": None})],
         "polarities": [*rows, "a,LOST,U"],
     }
     for name, lines in files.items():

@@ -1,6 +1,7 @@
 """Origins for first motions: from a catalogue file, or from what `erimo locate --json` printed."""
 
 import json
+import re
 from pathlib import Path
 
 from erimo.errors import InputError
@@ -10,13 +11,14 @@ from erimo.formats.origins import parse_origin_message, read_origins
 from erimo.formats.table_options import TableOptions
 from erimo.text import open_text
 
+_NO_RECORD = re.compile(r"\s*($|#|//|```)")
+
 
 def read_hypocentres(path: Path, *, note: Note, table: TableOptions) -> list[Origin]:
     with open_text(path, table.encoding) as file:
-        if file.read(1000).lstrip().startswith("{"):
-            file.seek(0)
-            lines = ((f"{path}: line {number}", text) for number, text in enumerate(file, 1) if text.strip())
-            return [origin for place, text in lines for origin in _located(place, text)]
+        lines = ((f"{path}: line {n}", text) for n, text in enumerate(file, 1) if not _NO_RECORD.match(text))
+        if (first := next(lines, None)) and first[1].lstrip().startswith(("{", "[")):
+            return [origin for place, text in (first, *lines) for origin in _located(place, text)]
     return read_origins(path, note=note, table=table).origins
 
 
