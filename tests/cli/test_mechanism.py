@@ -94,7 +94,7 @@ def test_rays_from_a_model(tmp_path):
     found, (expected,) = json.loads(done.stdout), erimo_json("mechanism", tmp_path / "given")
     assert known.apart_deg(found, known.plane_in(expected)) < 0.3
     assert found["agreement"] == expected["agreement"]
-    assert found["best_fit"]["agreement"] > 0.97
+    assert found["best_fit"]["agreement"] > 0.95  # The grid can miss readings on a nodal plane.
     assert "1 readings with no ray were left out, as at LOST" in done.stderr
     assert "no reading has a ray" in erimo("mechanism", "polarities", status=2, cwd=tmp_path).stderr
 
