@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from erimo.errors import InputError
 from erimo.formats.catalogs import read_catalog
+from erimo.formats.catalogs_quakeml import read_quakeml
 from erimo.formats.origins import parse_origin_message, read_origins
 from erimo.times import parse_time
 from tests.support.origins import as_quakeml, origin_at
@@ -27,7 +28,11 @@ def read(tmp_path, text, encoding="utf-8", **options):
 
 @pytest.mark.parametrize(
     ("name", "magnitude"),
-    [("comcat_hokkaido_kuril_1960_1979", "mag"), ("qtm_cahuilla_2016_2017", "magnitude")],
+    [
+        ("comcat_hokkaido_kuril_1960_1979", "mag"),
+        ("comcat_tohoku_2011", "mag"),
+        ("qtm_cahuilla_2016_2017", "magnitude"),
+    ],
 )
 def test_tables_give_the_files_values(shared, name, magnitude):
     path = shared / "catalogs" / f"{name}.csv"
@@ -142,3 +147,69 @@ def test_bad_messages_name_the_cause(change, cause):
     message = origin_at(0).model_dump(mode="json") | change
     with pytest.raises(InputError, match=cause):
         parse_origin_message(json.dumps(message).encode(), "topic")
+
+
+# Records of JMA's Seismological Bulletin, without their ends.
+HYPOCENTRES = """\
+J192309011203         3506       13930        0     73J    325Y
+J199001011803133  02  36281  05  140352  08  553 20 45J45V1113
+J2011031114461812 026 380621 056 1425166 087 237429590W84D5117
+U2023011002473504    - 70352     1300054    105     71B
+"""
+
+
+def test_jmas_hypocentre_file(tmp_path):
+    entries, said = read(tmp_path, HYPOCENTRES)
+    times = ["1923-09-01T03:03", "1990-01-01T09:03:13.3", "2011-03-11T05:46:18.12", "2023-01-09T17:47:35.04"]
+    assert ([each.time_ns for each in entries], said) == (list(map(parse_time, times)), "")
+    assert [each.latitude for each in entries] == pytest.approx([35.1, 36.46833, 38.1035, -7.058667])
+    assert [each.longitude for each in entries] == pytest.approx([139.5, 140.58667, 142.861, 130.009])
+    assert [each.depth_km for each in entries] == [0, 55.3, 23.74, 105]
+    sizes = [(each.magnitude, each.magnitude_type) for each in entries]
+    assert sizes == [(7.3, "Mj"), (4.5, "Mj"), (9, "Mw"), (7.1, "mb")]
+
+
+def test_jmas_small_magnitudes_and_odd_types(tmp_path):
+    text = HYPOCENTRES.replace("73J", "A3v").replace("45J", "-4v").replace("5117", "5137")
+    entries, said = read(tmp_path, text)
+    assert [each.magnitude for each in entries] == [-1.3, -0.4, 7.1]
+    assert "1 of type 'artificial event'" in said
+    with pytest.raises(InputError, match=r"line 4: .*not a whole hypocentre record"):
+        read(tmp_path, HYPOCENTRES[:-5])
+
+
+def test_jmas_felt_earthquakes_give_the_files_values(shared):
+    path = shared / "catalogs/jma_felt_kuril_1963_1969_1973.csv"
+    rows = list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines()[1:]))
+    found = {each.time_ns: each for each in read_catalog(path, note=print).earthquakes}
+    assert len(found) == len(rows) == 420
+    for day, clock, _, latitude, _, depth, magnitude, _ in rows:
+        entry = found[parse_time(f"{day.replace('/', '-')}T{clock}+09:00")]
+        degrees, minutes = map(float, latitude[:-2].split("°"))
+        assert (entry.latitude, entry.depth_km) == pytest.approx((degrees + minutes / 60, float(depth[:-3])))
+        assert entry.magnitude == (None if magnitude.startswith("不明") else float(magnitude))
+
+
+def test_usgs_quakeml_agrees_with_obspy(shared):
+    path = shared / "formats/usgs_event.xml"
+    ours = {entry.time_ns: entry for entry in read_quakeml(path, print)}
+    with pytest.warns(UserWarning, match="type"):
+        (event,) = obspy.read_events(path)
+    origin = event.origins[0]
+    entry = ours[origin.time.ns]
+    assert (len(ours), entry.type, entry.magnitude) == (2, event.event_type, event.magnitudes[0].mag)
+    assert (entry.latitude, entry.longitude) == (origin.latitude, origin.longitude)
+
+
+def test_isc_gem_with_no_planes(tmp_path):
+    """The headings and one event of version 1.05."""
+    text = (
+        "#         date          ,    lat   ,    lon   , smajax, sminax, strike, q ,  depth ,   unc , q ,"
+        "  mw  ,  unc , q , s ,   mo  , fac,  mo_auth , mpp , mpr , mrr , mrt , mtp , mtt , eventid\n"
+        " 1906-04-18 13:12:27.11 ,   38.056 , -122.403 ,  35.6 ,  14.8 ,   1.5 , C ,   10.0 ,   5.1 , C ,"
+        " 7.70 , 0.30 , B , d ,  5.00 , 20 , bibliog  ,     ,     ,     ,     ,     ,     ,   16957905\n"
+    )
+    (entry,), said = read(tmp_path, text)
+    assert (entry.id, entry.time_ns, said) == ("16957905", parse_time("1906-04-18T13:12:27.11"), "")
+    assert (entry.longitude, entry.magnitude, entry.moment_newton_m) == (-122.403, 7.7, 5e20)
+    assert entry.strike_deg is None

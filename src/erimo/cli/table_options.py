@@ -11,6 +11,7 @@ from erimo.formats import table_options as settings
 _PANEL = "Reading tables"
 _Order = StrEnum("_Order", ["dmy", "mdy", "ymd"])
 _Mark = StrEnum("_Mark", ["point", "comma"])
+_Unit = StrEnum("_Unit", ["counts", "nanostrain", "microstrain", "strain"])
 
 Encoding = Annotated[
     str | None,
@@ -48,9 +49,13 @@ Columns = Annotated[
     typer.Option(
         "--column",
         metavar="NAME=HEADING",
-        help="The file's heading for a column, such as AB=strain1. Repeatable.",
+        help="The file's name for a column or channel, such as AB=strain1. Repeatable.",
         rich_help_panel=_PANEL,
     ),
+]
+Units = Annotated[
+    _Unit | None,
+    typer.Option("--units", help="Of strain channels, where the file does not say.", rich_help_panel=_PANEL),
 ]
 
 
@@ -61,6 +66,7 @@ def table_options(
     decimal: Decimal,
     missing: Missing,
     columns: Columns,
+    units: Units = None,
 ) -> settings.TableOptions:
     from erimo.formats.time_text import parse_zone
 
@@ -85,5 +91,6 @@ def table_options(
         date_order=cast(settings.DateOrder, date_order.value) if date_order else None,
         decimal=cast(settings.DecimalMark, decimal.value) if decimal else None,
         missing=tuple(missing or ()),
+        units=cast(settings.Units, units.value) if units else None,
         columns=headings,
     )

@@ -14,6 +14,10 @@ from pydantic_core import ErrorDetails
 from erimo.errors import ConfigError, InputError
 from erimo.text import UNDECODED, read_text
 
+MAX_LINE_CHARACTERS = 10_000
+MAX_NESTING = 20
+_DEEP_KEY = re.compile(rf"(?:[^=#.,]*+\.){{{MAX_NESTING}}}[^=#,]*+[=\]]")
+
 
 class Section(BaseModel):
     """A table of a settings file. Unknown keys are errors."""
@@ -48,6 +52,12 @@ def _read_document(path: Path) -> dict[str, Any]:
         text = read_text(path, keep_undecoded=True)
         # Text pasted from a web page or typed with a Japanese input method has spaces that TOML rejects.
         text = re.sub("[\xa0\u3000]", " ", text)
+        for number, line in enumerate(text.split("\n"), 1):
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise ConfigError(f"{path}: line {number}: too long (over {MAX_LINE_CHARACTERS} characters)")
+            # Checked here, since the parser's time grows as the square of a dotted key's length.
+            if _DEEP_KEY.match(line):
+                raise ConfigError(f"{path}: line {number}: the key is nested over {MAX_NESTING} deep")
         document = tomllib.loads(text)
     except InputError as error:
         raise ConfigError(str(error)) from None
@@ -55,6 +65,8 @@ def _read_document(path: Path) -> dict[str, Any]:
         raise ConfigError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     except (RecursionError, ValueError):
         raise ConfigError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None
+    if _nests_deeper(document, MAX_NESTING):
+        raise ConfigError(f"{path}: a value is nested too deeply (over {MAX_NESTING} levels)")
     if not document:
         raise ConfigError(f"{path}: the file has no settings")
     # A code page does no harm in comments, but in a value it would have to be guessed.
@@ -62,6 +74,13 @@ def _read_document(path: Path) -> dict[str, Any]:
         lines = [number for number, line in enumerate(text.split("\n"), 1) if _is_undecoded_setting(line)]
         raise ConfigError(f"{path}: line {min(lines, default=1)}: not UTF-8 text; save the file as UTF-8")
     return document
+
+
+def _nests_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_nests_deeper(each, levels - 1) for each in inner)
 
 
 def _is_undecoded_setting(line: str) -> bool:

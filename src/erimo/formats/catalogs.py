@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from erimo.errors import InputError
 from erimo.formats.catalogs_entry import EARTHQUAKE, WITHDRAWN, Entry
+from erimo.formats.catalogs_jma import is_jma_hypocentres, read_jma_hypocentres
 from erimo.formats.catalogs_quakeml import read_quakeml
 from erimo.formats.catalogs_table import read_table
 from erimo.formats.merge import Note
+from erimo.formats.table import MAX_ROWS_HELD
 from erimo.formats.table_options import TableOptions
 from erimo.text import open_text, quoted
 
@@ -32,8 +35,12 @@ def read_catalog(
     table = table or TableOptions()
     with open_text(path, table.encoding) as file:
         head = file.read(_HEAD_CHARACTERS)
-    is_xml = head.lstrip("\ufeff \t\n").startswith("<")
-    entries = read_quakeml(path, note) if is_xml else read_table(path, head, table, note, needs)
+    if head.lstrip("\ufeff \t\n").startswith("<"):
+        entries = read_quakeml(path, note)
+    elif is_jma_hypocentres(head):
+        entries = read_jma_hypocentres(path)
+    else:
+        entries = read_table(path, head, table, note, needs)
     left_out: Counter[str] = Counter()
     distinct: dict[object, Entry] = {}
     for entry in entries:
@@ -41,6 +48,8 @@ def read_catalog(
         if key in distinct:
             left_out["repeated" if distinct[key] == entry else "replaced by a later row of the same id"] += 1
         distinct[key] = entry
+        if len(distinct) > MAX_ROWS_HELD:
+            raise InputError(f"{path}: over {MAX_ROWS_HELD:,} events; split the file")
     earthquakes = []
     for entry in distinct.values():
         if entry.type != EARTHQUAKE:

@@ -14,6 +14,7 @@ from erimo.text import UNDECODED, open_text, quoted
 from erimo.times import parse_time
 
 MAX_NESTING = 100
+MAX_EVENT_CHARACTERS = 50_000_000
 _CHUNK_CHARACTERS = 1 << 20
 
 
@@ -99,8 +100,12 @@ class QuakemlEvents:
         try:
             with open_text(self._path) as file:
                 text = file.read(_CHUNK_CHARACTERS).lstrip("\ufeff \t\n")
+                since_event = 0
                 while text:
                     self._parser.Parse(UNDECODED.sub("?", text), False)
+                    since_event = 0 if self._ready else since_event + len(text)
+                    if since_event > MAX_EVENT_CHARACTERS:
+                        self._refuse(f"no event ends within {MAX_EVENT_CHARACTERS:,} characters")
                     yield from self._ready
                     self._ready.clear()
                     text = file.read(_CHUNK_CHARACTERS)

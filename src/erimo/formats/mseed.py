@@ -28,9 +28,11 @@ from erimo.times import format_time
 __all__ = [
     "RECORD_BYTES",
     "Span",
+    "check_rate",
     "index_records",
     "pack_float_records",
     "pack_records",
+    "read_samples",
     "read_spans",
     "sample_count",
     "source_id",
@@ -140,16 +142,20 @@ def read_spans(
     by_id = {source_id(station, channel): channel for channel in channels}
     own = sorted((span for span in spans if span.source_id in by_id), key=lambda span: span.start_ns)
     for span in own:
-        channel = by_id[span.source_id]
-        if abs(span.rate_hz / channel.rate_hz - Fraction(1)) > RATE_TOLERANCE:
-            raise InputError(
-                f"{span.path}: {channel.seed_code} is sampled at {float(span.rate_hz):g} Hz, but the station "
-                f"file gives {channel.name} a sample_rate_hz of {channel.sample_rate_hz:g}"
-            )
+        check_rate(span.path, by_id[span.source_id], span.rate_hz)
     return ((span.path, _read_span(span, by_id[span.source_id], note)) for span in own)
 
 
-def _read_span(span: Span, channel: Channel, note: Note) -> Block:
+def check_rate(path: Path, channel: Channel, rate_hz: Fraction) -> None:
+    if abs(rate_hz / channel.rate_hz - Fraction(1)) > RATE_TOLERANCE:
+        raise InputError(
+            f"{path}: {channel.seed_code} is sampled at {float(rate_hz):g} Hz, but the station "
+            f"file gives {channel.name} a sample_rate_hz of {channel.sample_rate_hz:g}"
+        )
+
+
+def read_samples(span: Span, channel: Channel, note: Note) -> NDArray[np.generic]:
+    """As they are written, with NaN for those of damaged records."""
     try:
         with span.path.open("rb") as file:
             file.seek(span.start_byte)
@@ -157,8 +163,11 @@ def _read_span(span: Span, channel: Channel, note: Note) -> Block:
     except OSError as error:
         raise InputError(f"{span.path}: {error.strerror}") from None
     samples = _decode(records, span.source_id, span.sample_count)
-    if samples is None:
-        samples = _salvage(records, span, channel, note)
+    return _salvage(records, span, channel, note) if samples is None else samples
+
+
+def _read_span(span: Span, channel: Channel, note: Note) -> Block:
+    samples = read_samples(span, channel, note)
     if samples.dtype == np.int32:
         counts = samples.astype(np.int32, copy=False)[None]
         return Block((channel.name,), span.grid, 0, counts, np.ones(counts.shape, bool))

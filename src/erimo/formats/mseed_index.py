@@ -101,7 +101,7 @@ def _spans(path: Path, records: Iterator[tuple[int, MS3Record]]) -> list[Span]:
             path,
             source_id,
             record.starttime,
-            _as_ratio(rate_hz),
+            as_ratio(rate_hz),
             count,
             start_byte,
             end_byte,
@@ -114,7 +114,7 @@ def _spans(path: Path, records: Iterator[tuple[int, MS3Record]]) -> list[Span]:
 
 
 @lru_cache(maxsize=64)
-def _as_ratio(rate_hz: float) -> Fraction:
+def as_ratio(rate_hz: float) -> Fraction:
     """The simplest ratio that the rate can stand for: some headers hold 6.15 only as a 32-bit float."""
     above_one = Fraction(rate_hz) if rate_hz >= 1 else 1 / Fraction(rate_hz)
     ratio = above_one.limit_denominator(100)

@@ -8,30 +8,39 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
 
 from erimo.errors import InputError
 from erimo.formats.merge import Note
 from erimo.formats.table_options import TableOptions
-from erimo.text import UNDECODED, open_text, quoted
+from erimo.text import UNDECODED, limited_lines, open_text, quoted
 
-MAX_LINE_CHARACTERS = 100_000
+MAX_COLUMNS = 1000
+MAX_ROWS_HELD = 10_000_000
+"""For readers that keep every row in memory."""
 MAX_LINES_BEFORE_HEADER = 1000
 BATCH_ROWS = 16_384
+_BATCH_CELLS = 1 << 20
+_MOST_HEADINGS_SHOWN = 30
 _DELIMITERS = ",;\t| "
 _COMMENT_MARKS = ("#", "%", "//", "```")
 _SPREADSHEET_ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 _PADDING = " \t\n\xa0\u3000\u200b\ufeff\x1a\0"
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
+_PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
 
 def column_key(name: str) -> str:
     """A heading without the differences that mean nothing: case, width and spacing."""
     return "_".join(unicodedata.normalize("NFKC", name).strip(_PADDING + "'\"").casefold().split())
+
+
+def whole_id(text: str) -> str:
+    """An id such as 12 that a program has saved as 12.0."""
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,23 +60,45 @@ class Rows:
     cells: Sequence[Sequence[str]]
 
 
+@dataclass(frozen=True, slots=True)
+class Header:
+    line: int
+    delimiter: str
+    headings: list[str]
+    lines_before_rows: int
+    units: dict[int, str]
+
+
 class Table:
     """A delimited text file. The header is the early line with the most of the `expected` headings."""
 
-    def __init__(self, path: Path, expected: Iterable[str], options: TableOptions, note: Note) -> None:
+    def __init__(
+        self, path: Path, expected: Iterable[str], options: TableOptions, note: Note, *, wordy: bool = False
+    ) -> None:
+        """In a `wordy` table a row of data may hold no number, so a row of units must look like one."""
         self.path = path
         self.options = options
         self.note = note
+        self._wordy = wordy
         self._renamed = {column_key(theirs): column_key(ours) for ours, theirs in options.columns.items()}
         with open_text(path, options.encoding) as file:
-            head = list(islice(self._lines(file), MAX_LINES_BEFORE_HEADER))
-        self.header_line, self.delimiter = self._find_header(head, list(expected))
-        self._headings = _split_heading_line(head[self.header_line - 1], self.delimiter)
-        self._lines_before_rows, units = self._find_units(head)
+            head = list(islice(limited_lines(path, file), MAX_LINES_BEFORE_HEADER))
+        header = self._read_header(head, list(expected))
+        self.header_line, self.delimiter = header.line, header.delimiter
+        self._headings, self._lines_before_rows = header.headings, header.lines_before_rows
+        if len(self._headings) > MAX_COLUMNS:
+            raise self.error(header.line, f"over {MAX_COLUMNS} columns; save only those that are needed")
         self.columns = tuple(
-            Column(index, heading, self._key(heading), _split_unit(heading)[1] or units.get(index, ""))
+            Column(index, heading, self._key(heading), _split_unit(heading)[1] or header.units.get(index, ""))
             for index, heading in enumerate(self._headings)
         )
+        self.unended_line: int | None = None
+        """The last row's, once it has been read, if the file stops in a number there."""
+
+    def _read_header(self, head: list[str], expected: list[str]) -> Header:
+        line, delimiter = self._find_header(head, expected)
+        headings = _split_heading_line(head[line - 1], delimiter)
+        return Header(line, delimiter, headings, *_find_units(head, line, delimiter, self._wordy))
 
     def find(self, *names: str) -> Column | None:
         """The column with the first of these names that the table has."""
@@ -91,7 +122,9 @@ class Table:
     def describe_header(self) -> str:
         """The headings, for a message about one that is lacking."""
         text = ", ".join(self._headings)
-        return f"the header has {quoted(text)}{_encoding_hint(text)}"
+        shown = ", ".join(map(quoted, self._headings[:_MOST_HEADINGS_SHOWN]))
+        more = " and more" if len(self._headings) > _MOST_HEADINGS_SHOWN else ""
+        return f"the header has {shown}{more}{_encoding_hint(text)}"
 
     def batches(self, *, quiet: bool = False) -> Iterator[Rows]:
         """The rows, without blank ones, comments and repeated headers. Each call reads the file afresh."""
@@ -101,7 +134,7 @@ class Table:
         while True:
             # One flat list: holding a list for each row keeps the garbage collector busy.
             lines, cells = list[int](), list[str]()
-            for line, row in islice(records, BATCH_ROWS):
+            for line, row in islice(records, min(BATCH_ROWS, _BATCH_CELLS // width)):
                 lines.append(line)
                 cells += row
             if not lines:
@@ -118,12 +151,6 @@ class Table:
                     below = cell.rstrip("\n").split("\n")[1:]
                     if any(each.count(self.delimiter) >= len(rows.cells) - 1 for each in below):
                         raise self.error(line - len(below), "a quote is left open; close or remove it")
-
-    def _lines(self, file: TextIO) -> Iterator[str]:
-        for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
-            if len(line) > MAX_LINE_CHARACTERS:
-                raise self.error(number, f"over {MAX_LINE_CHARACTERS} characters long; this is not a table")
-            yield line
 
     def _key(self, heading: str) -> str:
         key = column_key(_split_unit(heading)[0])
@@ -156,24 +183,18 @@ class Table:
             f"add one, or name the file's own headings with --column NAME=HEADING{_encoding_hint(first[1])}",
         )
 
-    def _find_units(self, head: list[str]) -> tuple[int, dict[int, str]]:
-        """The number of the last line above the data, and the units that a row there gives."""
-        last, units = self.header_line, dict[int, str]()
-        for line in head[last : last + 3]:
-            cells = _split_line(line, self.delimiter)
-            if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells):
-                break
-            last += 1
-            if not units and any(cells) and not cells[0].startswith(_COMMENT_MARKS):
-                units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
-        return last, units
-
     def _records(self, note: Note) -> Iterator[tuple[int, list[str]]]:
         width, short_lines, first_short_line = len(self._headings), 0, 0
         with open_text(self.path, self.options.encoding) as file:
-            lines = _RowLines(self._lines(file), self._lines_before_rows, self.delimiter)
+            lines = _RowLines(limited_lines(self.path, file), self._lines_before_rows, self.delimiter)
             try:
                 for cells in _reader(lines, self.delimiter):
+                    if lines.stops_in_number and len(cells) >= width and self._is_row(cells):
+                        self.unended_line = lines.number
+                        note(
+                            f"{self.path}: line {lines.number}: has no line end; if the file was cut there, "
+                            f"{quoted(cells[-1].strip())} is only the start of a value"
+                        )
                     if len(cells) == width and cells[0][:1].isdigit():
                         yield lines.number, cells
                     elif not self._is_row(cells):
@@ -222,12 +243,32 @@ class _RowLines:
         self._tidy: Callable[[str], str] = _single_spaced if delimiter == " " else str
         self.number = skipped
         self.ended = True
+        self.stops_in_number = False
 
     def __iter__(self) -> Iterator[str]:
         for number, line in self._lines:
             if not _is_comment(line):
                 self.number, self.ended = number, line[-1] == "\n"
+                self.stops_in_number = line[-1] in "0123456789.-"
                 yield self._tidy(line)
+
+
+def _find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -> tuple[int, dict[int, str]]:
+    """The number of the last line above the data, and the units from a row there or GeoCSV's comment."""
+    last, units = header_line, dict[int, str]()
+    for line in head[:header_line]:
+        if found := re.match(r"#\s*field_unit\s*:(.*)", line):
+            units = dict(enumerate(_split_line(found[1], delimiter)))
+    for line in head[last : last + 3]:
+        cells = _split_line(line, delimiter)
+        if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells):
+            break
+        if wordy and not all(map(_PLAIN_UNIT.fullmatch, cells)):
+            break
+        last += 1
+        if not units and any(cells) and not cells[0].startswith(_COMMENT_MARKS):
+            units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
+    return last, units
 
 
 def _is_comment(text: str) -> bool:
@@ -258,7 +299,7 @@ def _split_heading_line(line: str, delimiter: str) -> list[str]:
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
-    found = _UNIT.fullmatch(heading[:200])
+    found = _UNIT.fullmatch(heading[:200].translate(_PLAIN_BRACKETS))
     return (found[1], found[2].strip()) if found else (heading, "")
 
 

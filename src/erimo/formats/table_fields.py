@@ -9,7 +9,7 @@ from typing import Any
 
 from erimo.errors import InputError
 from erimo.formats.merge import Note
-from erimo.formats.table import Column, Rows, Table
+from erimo.formats.table import MAX_ROWS_HELD, Column, Rows, Table, whole_id
 from erimo.formats.table_numbers import NumberReader
 from erimo.formats.table_options import TableOptions
 from erimo.formats.table_times import TIME_HEADINGS, TimeReader
@@ -46,12 +46,15 @@ def read_records(
     """Each row's place, for messages, and its values. With `time_names` it has a `time_ns` too."""
     expected = [each.names[0] for each in fields] + [name for each in fields for name in each.names[1:]]
     expected += [] if time_names is None else [*time_names, *TIME_HEADINGS]
-    source = Table(path, expected, table or TableOptions(), note)
+    wordy = time_names is None and all(each.optional or not each.limits for each in fields)
+    source = Table(path, expected, table or TableOptions(), note, wordy=wordy)
     columns = [_column(source, each) for each in fields]
     numbers, times = NumberReader(source), None if time_names is None else TimeReader(source, *time_names)
     empty = True
     for rows in source.batches():
         empty = False
+        if rows.lines[-1] > MAX_ROWS_HELD:
+            raise InputError(f"{path}: over {MAX_ROWS_HELD:,} lines; split the file")
         values = {
             each.names[0]: _values(source, numbers, rows, each, column)
             if column
@@ -80,7 +83,7 @@ def _column(table: Table, wanted: Field) -> Column | None:
 def _values(table: Table, numbers: NumberReader, rows: Rows, wanted: Field, column: Column) -> list[Any]:
     values: list[Any]
     if wanted.limits is None:
-        values = [_text(cell) or None for cell in rows.cells[column.index]]
+        values = [whole_id(_text(cell)) or None for cell in rows.cells[column.index]]
     else:
         scaled = numbers.read(rows, column) * wanted.units.get(column.unit.lower(), 1.0)
         values = [None if math.isnan(each) else each for each in scaled.tolist()]
@@ -99,4 +102,4 @@ def _values(table: Table, numbers: NumberReader, rows: Rows, wanted: Field, colu
 def _text(cell: str) -> str:
     """Without odd spaces, or the ' and ="" with which spreadsheets keep a cell as text."""
     text = unicodedata.normalize("NFKC", cell).replace("\u200b", "").replace("\ufeff", "")
-    return " ".join(text.split()).lstrip("=").strip("'\"\x1a")
+    return " ".join(text.split()).lstrip("=").strip("'\"\x1a\0")

@@ -43,7 +43,7 @@ class NumberReader:
         if "_" not in text and ("." not in text or self._points_are_decimal):
             with suppress(ValueError):
                 values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
-        if values is None:
+        if values is None or np.isinf(values).any():
             values = np.array([self._number(rows, row, column) for row in range(len(cells))])
         if (infinite := np.isinf(values)).any():
             raise self._table.cell_error(rows, int(infinite.argmax()), column, "is not a finite number")

@@ -7,6 +7,7 @@ from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+Units = Literal["counts", "nanostrain", "microstrain", "strain"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -18,5 +19,7 @@ class TableOptions:
     decimal: DecimalMark | None = None
     missing: tuple[str, ...] = ()
     """Further marks of a missing value, such as 999999."""
+    units: Units | None = None
+    """Of strain channels whose file names none."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """Our name for a column, and its heading in the file."""

@@ -31,7 +31,7 @@ _TIME = (
 )
 _DATE = ("date", "日付", "年月日")
 _DAY_OF_YEAR = ("doy", "day_of_year", "jday")
-_CLOCK = (("hour", "hr"), ("minute", "min"), ("second", "sec", "seconds"))
+_CLOCK = (("hour", "hr"), ("minute", "min"), ("second", "sec", "seconds"), ("millisecond", "msec"))
 TIME_HEADINGS = (*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", "minute", "second")
 """For a Table's `expected`."""
 
@@ -131,16 +131,27 @@ def _layout(table: Table, names: Sequence[str]) -> tuple[str, list[Column]]:
         template, columns = "{}-{:0>3}", [year, day_of_year]
     elif time:
         return "{}", [time]
+    elif _first_column_has_utc_times(table):
+        table.note(
+            f"{table.path}: times were taken from the first column, {quoted(table.columns[0].heading)}"
+        )
+        return "{}", [table.columns[0]]
     else:
         cause = f"no time column: {table.describe_header()}; name it with --column time=HEADING"
         raise table.error(table.header_line, cause)
     if time:
         return template + " {}", [*columns, time]
-    for clock_names, joint in zip(_CLOCK, (" {}:", "{}", ":{}"), strict=True):
+    for clock_names, joint in zip(_CLOCK, (" {}:", "{}", ":{}", ".{:0>3}"), strict=True):
         if (column := table.find(*clock_names)) is None:
             break
         template, columns = template + joint, [*columns, column]
     return template + ("00" if template.endswith(":") else ""), columns
+
+
+def _first_column_has_utc_times(table: Table) -> bool:
+    """Then its heading does not matter. PBO writes the station's name there."""
+    rows = next(table.batches(quiet=True), None)
+    return rows is not None and re.fullmatch(f"{_ISO}Z", rows.cells[0][0].strip()) is not None
 
 
 def _holds_dates(table: Table, column: Column) -> bool:

@@ -1,67 +1,68 @@
-"""Waveforms as a table: a time and a count for each channel in every row."""
+"""Waveforms as a table: a time and a value for each channel in every row."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from erimo.blocks import Block, Floats, SampleGrid, Times
+from erimo.blocks import Block, Floats, Times
 from erimo.config.channel import Channel
 from erimo.config.environment import Sensor
 from erimo.config.station import Station
-from erimo.formats.merge import MAX_BLOCK_SAMPLES, SHIFT_WORTH_SAYING, Note, grid_tolerance_ns
-from erimo.formats.mseed import RATE_TOLERANCE
+from erimo.formats.counts import CountMaker
+from erimo.formats.merge import Note
+from erimo.formats.row_grid import RowGrid, Samples
 from erimo.formats.table import Column, Rows, Table, column_key
 from erimo.formats.table_numbers import NumberReader
 from erimo.formats.table_options import TableOptions
 from erimo.formats.table_times import TIME_HEADINGS, TimeReader
 from erimo.text import quoted
-from erimo.times import NS_PER_S
 
-_LONGEST_GAP_IN_A_PIECE = 1000
-_FEWEST_STEPS_TO_JUDGE_LATER_ROWS = 100
-_OTHER_UNITS = re.compile(r"k?pa|bar|psi|(mm|in)hg|k|(°|deg)?f|in|c?m|l/(min|h)|(ml|m3)/\w+|m?v|counts")
+_UNIT_ENDINGS = ("counts", "nanostrain", "microstrain")
+# A Campbell logger adds these to the names of means and totals.
+_LOGGER_ENDINGS = ("avg", "tot")
+_ROWS_THAT_SHOW_A_WIDTH = 20
 
 
-def read_csv_pieces(station: Station, path: Path, options: TableOptions, note: Note) -> Iterator[Block]:
+def read_csv_pieces(
+    station: Station, path: Path, options: TableOptions, note: Note, kind: type[Table] = Table
+) -> Iterator[Block]:
     """The samples as blocks of channels of one rate. Like its rows, they may be in any order."""
     station = station.as_stored()
-    names = [name for channel in station.channels for name in (channel.name, channel.seed_code)]
-    table = Table(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note)
-    times, numbers = TimeReader(table), NumberReader(table)
-    columns = _channel_columns(station, table)
+    names = [name for channel in station.channels for name in _headings(station, channel)]
+    table = kind(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note)
+    times, columns = TimeReader(table), _channel_columns(station, table)
+    reader = _CountReader(station, table, columns)
     _say_what_is_left(station, table, [*times.columns, *columns.values()], columns)
-    groups = [
-        _RateGroup(table, found)
+    grids = [
+        RowGrid(path, found, note)
         for channels in station.channel_groups
         if (found := [channel for channel in channels if channel.name in columns])
     ]
     for rows in table.batches():
         times_ns = times.read(rows)
-        for group in groups:
-            values = [_counts(table, numbers, rows, columns[each.name], each) for each in group.channels]
-            yield from group.pieces(_Samples(np.array(rows.lines), times_ns, np.array(values)))
+        for grid in grids:
+            counts = [reader.read(rows, times_ns, channel) for channel in grid.channels]
+            yield from grid.pieces(Samples(np.array(rows.lines), times_ns, np.array(counts)))
+    reader.maker.finish()
+
+
+def _headings(station: Station, channel: Channel) -> list[str]:
+    """In order of preference."""
+    code_is_a_name = column_key(channel.seed_code) in map(column_key, station.channel_names)
+    endings = _LOGGER_ENDINGS if isinstance(channel, Sensor) else _UNIT_ENDINGS + _LOGGER_ENDINGS
+    ended = [f"{channel.name}_{ending}" for ending in endings]
+    return [
+        channel.name,
+        *(name for name in ended if column_key(name) not in map(column_key, station.channel_names)),
+        *([] if code_is_a_name else [channel.seed_code]),
+    ]
 
 
 def _channel_columns(station: Station, table: Table) -> dict[str, Column]:
-    columns = {}
-    names = {column_key(name) for name in station.channel_names}
-    for channel in station.channels:
-        codes = [] if column_key(channel.seed_code) in names else [channel.seed_code]
-        if isinstance(channel, Sensor):
-            if column := table.find(channel.name, *codes):
-                _check_unit(table, column, channel)
-                columns[channel.name] = column
-        elif column := table.find(channel.name, f"{channel.name}_counts", *codes):
-            if any(word in column_key(column.unit) for word in ("strain", "volt", "ε")) or (
-                column_key(column.unit) in ("v", "mv", "nstr", "ustr", "nm/m", "ppb", "ppm")
-            ):
-                cause = f"{channel.name} is in {quoted(column.unit)}; give the digitiser's raw counts"
-                raise table.error(table.header_line, cause)
-            columns[channel.name] = column
+    columns = {
+        each.name: found for each in station.channels if (found := table.find(*_headings(station, each)))
+    }
     if not columns:
         raise table.error(
             table.header_line,
@@ -69,12 +70,6 @@ def _channel_columns(station: Station, table: Table) -> dict[str, Column]:
             f"name them with --column {station.channel_names[0]}=HEADING",
         )
     return columns
-
-
-def _check_unit(table: Table, column: Column, sensor: Sensor) -> None:
-    if _OTHER_UNITS.fullmatch(column_key(column.unit)):
-        cause = f"{sensor.name} is in {quoted(column.unit)}; give it in {sensor.quantity.unit}"
-        raise table.error(table.header_line, cause)
 
 
 def _say_what_is_left(station: Station, table: Table, used: list[Column], found: dict[str, Column]) -> None:
@@ -90,145 +85,37 @@ def _say_what_is_left(station: Station, table: Table, used: list[Column], found:
             table.note(f"{table.path}: {what}: {', '.join(names)}")
 
 
-def _counts(table: Table, numbers: NumberReader, rows: Rows, column: Column, channel: Channel) -> Floats:
-    values = numbers.read(rows, column)
-    lowest, highest = channel.count_range
-    if isinstance(channel, Sensor):
-        limit = highest // channel.quantity.counts_per_unit
-        if (outside := np.abs(values) > limit).any():
-            cause = (
-                f"is beyond ±{limit} {channel.quantity.unit}; name a mark of missing values with --missing"
-            )
-            raise table.cell_error(rows, int(outside.argmax()), column, cause)
-        return np.rint(values * channel.quantity.counts_per_unit)
-    if (broken := np.abs(values - np.rint(values)) > 0).any():
-        cause = "is not a whole count; give the digitiser's raw counts"
-        raise table.cell_error(rows, int(broken.argmax()), column, cause)
-    if (outside := (values < lowest) | (values > highest)).any():
-        cause = f"{outside_range(channel)}, or name a mark of missing values with --missing"
-        raise table.cell_error(rows, int(outside.argmax()), column, cause)
-    return values
-
-
-def outside_range(channel: Channel) -> str:
-    lowest, highest = channel.count_range
-    return f"is outside the counts {lowest} to {highest}; check bits and zero_count in the station file"
-
-
-def _steps_ns(times_ns: Times) -> Times:
-    steps_ns = np.diff(np.sort(times_ns)).astype(np.int64)
-    return steps_ns[steps_ns > 0]
-
-
-@dataclass(frozen=True, slots=True)
-class _Samples:
-    lines: NDArray[np.int64]
-    times_ns: Times
-    values: Floats
-    """A row for each channel, with NaN where there is no sample."""
-
-    def take(self, which: slice | NDArray[np.intp]) -> "_Samples":
-        return _Samples(self.lines[which], self.times_ns[which], self.values[:, which])
-
-
-class _RateGroup:
-    """Puts the rows of channels that share a rate on a sample grid, and starts a new one at each tear."""
-
-    def __init__(self, table: Table, channels: Sequence[Channel]) -> None:
-        self.channels = channels
+class _CountReader:
+    def __init__(self, station: Station, table: Table, columns: dict[str, Column]) -> None:
+        self.maker = CountMaker(table.path, table.options, table.note)
         self._table = table
-        self._rate_hz = channels[0].rate_hz
-        self._period_ns = float(NS_PER_S / self._rate_hz)
-        self._grid: SampleGrid | None = None
-        self._shift_said = False
+        self._columns = columns
+        self._numbers = NumberReader(table)
+        try:
+            self._units = {
+                name: self.maker.unit(station.channel(name), _written_unit(column))
+                for name, column in columns.items()
+            }
+        except ValueError as error:
+            raise table.error(table.header_line, str(error)) from None
 
-    def pieces(self, samples: _Samples) -> Iterator[Block]:
-        filled = np.flatnonzero(~np.isnan(samples.values).all(axis=0))
-        if len(filled) == 0:
-            return
-        self._check_times_differ(samples.take(filled))
-        # Rows without a value may be gaps, which show the rate, or belong to faster channels.
-        steps_ns = _steps_ns(samples.times_ns[filled])
-        if (fault := self._rate_fault(steps_ns)) and self._rate_fault(_steps_ns(samples.times_ns)):
-            raise self._table.error(int(samples.lines[0]), fault)
-        samples = samples.take(filled[np.argsort(samples.times_ns[filled], kind="stable")])
-        tolerance_ns = self._tolerance_ns(samples.times_ns, steps_ns)
-        start, reach = 0, len(filled)
-        while start < len(filled):
-            grid, indices = self._next_run(samples.take(slice(start, start + reach)), tolerance_ns)
-            yield from self._blocks(grid, indices, samples.values[:, start : start + len(indices)])
-            start, reach = start + len(indices), 4 * len(indices)
-
-    def _check_times_differ(self, samples: _Samples) -> None:
-        both = ~np.isnan(samples.values[:, 1:] + samples.values[:, :-1])
-        clash = (np.diff(samples.times_ns) == 0) & (both & (np.diff(samples.values) != 0)).any(axis=0)
-        if clash.sum() > max(len(clash) / 10, 1):
-            raise self._table.error(
-                int(samples.lines[clash.argmax() + 1]),
-                "this row and many more repeat the time of the row above with other values; "
-                f"save times finely enough to tell samples {self._period_ns / NS_PER_S:.4g} s apart",
-            )
-
-    def _rate_fault(self, steps_ns: Times) -> str | None:
-        if len(steps_ns) < (2 if self._grid is None else _FEWEST_STEPS_TO_JUDGE_LATER_ROWS):
-            return None
-        steps = steps_ns / self._period_ns
-        single = steps[np.abs(steps - 1) < 0.5]
-        if len(single) < len(steps) / 10 or np.median(steps) <= 0.5:
-            step = float(np.median(steps))
-        else:
-            step = float(single.mean())
-            # Rounding of the times cancels along a run of rows, except at its ends.
-            doubt = np.ptp(single) * np.sqrt(len(steps) - len(single) + 1) / len(single)
-            if abs(step - 1) <= RATE_TOLERANCE + doubt:
-                return None
-        channel = self.channels[0]
-        return (
-            f"rows from here on are {step * self._period_ns / NS_PER_S:.4g} s apart "
-            f"({float(self._rate_hz) / step:.4g} Hz), but the station file gives {channel.name} "
-            f"a sample_rate_hz of {channel.sample_rate_hz:g}"
+    def read(self, rows: Rows, times_ns: Times, channel: Channel) -> Floats:
+        table, column = self._table, self._columns[channel.name]
+        values = self._numbers.read(rows, column)
+        if table.unended_line == rows.lines[-1] and column is table.columns[-1]:
+            *above, last = (len(cell.strip()) for cell in rows.cells[-1][-_ROWS_THAT_SHOW_A_WIDTH:])
+            if last < min(filter(None, above), default=0):
+                values[-1] = np.nan
+                table.note(f"{table.path}: that value is shorter than those above it, and was left out")
+        return self.maker.counts(
+            channel,
+            self._units[channel.name],
+            values,
+            times_ns,
+            lambda row, cause: table.cell_error(rows, row, column, cause),
         )
 
-    def _tolerance_ns(self, times_ns: Times, steps_ns: Times) -> float:
-        """How far from the grid the rounding or jitter of these times can put them."""
-        errors_ns = np.abs(steps_ns - self._period_ns)
-        errors_ns = errors_ns[errors_ns < self._period_ns / 2]
-        jitter_ns = 2 * float(np.quantile(errors_ns, 0.8, method="lower")) if len(errors_ns) else 0
-        last_digit_ns = next(10**power for power in range(9, -1, -1) if not (times_ns % 10**power).any())
-        rounding_ns = last_digit_ns if self._period_ns % last_digit_ns and len(errors_ns) else 0
-        return max(grid_tolerance_ns(self._rate_hz), min(max(jitter_ns, rounding_ns), 0.45 * self._period_ns))
 
-    def _next_run(self, samples: _Samples, tolerance_ns: float) -> tuple[SampleGrid, NDArray[np.int64]]:
-        """The grid of the first sample, and the indices on it of as many samples as make one piece."""
-        first_ns = int(samples.times_ns[0])
-        grid = self._grid
-        if grid is None or abs(grid.time_ns(grid.nearest_index(first_ns)) - first_ns) > tolerance_ns:
-            grid = self._grid = SampleGrid(first_ns, self._rate_hz)
-        first_index = grid.nearest_index(first_ns)
-        positions = (samples.times_ns - grid.time_ns(first_index)) / self._period_ns
-        indices = np.rint(positions).astype(np.int64)
-        shifts = np.abs(positions - indices)
-        ends = (shifts * self._period_ns > tolerance_ns) | (indices >= MAX_BLOCK_SAMPLES)
-        ends[1:] |= np.diff(indices) > _LONGEST_GAP_IN_A_PIECE
-        ends[0] = False
-        count = int(ends.argmax()) or len(ends)
-        worst = shifts[:count].argmax()
-        if shifts[worst] > SHIFT_WORTH_SAYING and not self._shift_said:
-            self._shift_said = True
-            self._table.note(
-                f"{self._table.path}: line {samples.lines[worst]}: times are uneven or coarsely rounded, and "
-                f"were moved onto an even grid (this one by {shifts[worst]:.2f} of a sample)"
-            )
-        return grid, first_index + indices[:count]
-
-    def _blocks(self, grid: SampleGrid, indices: NDArray[np.int64], values: Floats) -> Iterator[Block]:
-        """One block; and where rows repeat a time, more that overlap it, for the merger to compare."""
-        names = tuple(channel.name for channel in self.channels)
-        first_index = int(indices[0])
-        while len(indices):
-            new = np.diff(indices, prepend=indices[0] - 1) > 0
-            spread = np.full((len(names), indices[-1] - first_index + 1), np.nan)
-            spread[:, indices[new] - first_index] = values[:, new]
-            yield Block(names, grid, first_index, np.nan_to_num(spread).astype(np.int32), ~np.isnan(spread))
-            differs = ~np.isclose(spread[:, indices - first_index], values, rtol=0, atol=0, equal_nan=True)
-            indices, values = indices[differs.any(axis=0)], values[:, differs.any(axis=0)]
+def _written_unit(column: Column) -> str:
+    ending = column_key(column.heading).rpartition("_")[2]
+    return column.unit or (ending if ending in _UNIT_ENDINGS else "")

@@ -1,113 +1,153 @@
 """A station's samples from users' files of any known format, as one stream."""
 
+import shutil
 import stat
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from gzip import GzipFile
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
+from tempfile import NamedTemporaryFile, SpooledTemporaryFile
 from typing import IO
 
 import numpy as np
 
 from erimo.blocks import Block, SampleGrid
+from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import InputError
+from erimo.formats.geocsv import is_geocsv_series, read_geocsv
 from erimo.formats.merge import Note, in_time_order, merge_pieces
-from erimo.formats.mseed import read_spans, source_id
+from erimo.formats.mseed import check_rate, read_samples
 from erimo.formats.mseed_drift import DriftFitter
 from erimo.formats.mseed_index import Span, index_records, is_mseed
+from erimo.formats.sac import HEADER_BYTES, is_sac, read_sac
+from erimo.formats.table import Table
 from erimo.formats.table_options import TableOptions
-from erimo.formats.waveform_csv import outside_range, read_csv_pieces
-from erimo.times import format_time
+from erimo.formats.tsoft import TsoftTable, is_tsoft
+from erimo.formats.waveform_csv import read_csv_pieces
+from erimo.formats.waveform_traces import Trace, TraceReader
+from erimo.formats.win import is_win, read_win
+from erimo.text import open_binary, open_text
 
+_HEAD_CHARACTERS = 4000
 _SPOOL_MEMORY_BYTES = 16 << 20
 
 
 def read_waveforms(
     station: Station, paths: Iterable[Path], *, note: Note, table: TableOptions | None = None
 ) -> Iterator[Block]:
-    """The samples of miniSEED and CSV files, given in any order, as time-ordered blocks.
+    """The samples of files of any known formats, given in any order, as time-ordered blocks.
 
     Environment sensors come in blocks of their own.
-    Tables and record headers are all checked before the first block comes.
+    All but the contents of plain miniSEED records is checked before the first block comes.
     """
-    stored = station.as_stored()
+    stored, options, paths = station.as_stored(), table or TableOptions(), list(dict.fromkeys(paths))
     with SpooledTemporaryFile(_SPOOL_MEMORY_BYTES) as file:
-        spool, spans, drift = _Spool(file), list[Span](), DriftFitter()
-        paths = list(dict.fromkeys(paths))
+        spool, records = _Spool(file), _Records(stored, options, note, alone=len(paths) == 1)
         for path in paths:
-            if is_mseed(_head(path)):
-                spans += drift.straighten(_own_spans(stored, path, note, alone=len(paths) == 1))
-            elif not spool.add(read_csv_pieces(station, path, table or TableOptions(), note)):
+            head, gzipped = _head(path)
+            if is_mseed(head) and not gzipped:
+                records.add(path)
+            elif not spool.add(_pieces(stored, path, head, options, note, alone=len(paths) == 1)):
                 note(f"{path}: holds no samples")
-        if not spans and not spool.entries:
+        if not records.spans and not spool.entries:
             where = paths[0] if len(paths) == 1 else f"{len(paths)} files"
             raise InputError(f"{where}: no samples of {station.id} were found")
         streams = []
         for group in stored.channel_groups:
             own = stored.narrowed_to(group)
-            recorded = _in_range(own, read_spans(own, group, spans, note))
-            pieces = in_time_order([spool.pieces(own.channel_names), recorded])
+            pieces = in_time_order([spool.pieces(own.channel_names), records.pieces(own.channel_names)])
             streams.append(merge_pieces(own, {group[0].rate_hz: pieces}, note))
         yield from in_time_order(streams)
+        records.finish()
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path) -> tuple[bytes, bool]:
+    """The start of the contents, and whether they are gzipped."""
     try:
         mode = path.stat().st_mode
-        if stat.S_ISDIR(mode):
-            raise InputError(f"{path}: this is a folder; name the files in it")
-        if not stat.S_ISREG(mode):
-            raise InputError(f"{path}: this is a pipe or a device; save the data to a file first")
-        with path.open("rb") as file:
-            return file.read(64)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    if stat.S_ISDIR(mode):
+        raise InputError(f"{path}: this is a folder; name the files in it")
+    if not stat.S_ISREG(mode):
+        raise InputError(f"{path}: this is a pipe or a device; save the data to a file first")
+    with open_binary(path) as file:
+        return file.read(HEADER_BYTES), isinstance(file, GzipFile)
 
 
-def _own_spans(station: Station, path: Path, note: Note, *, alone: bool) -> list[Span]:
-    """A file of the station's other instruments may come among several; another station's is a mistake."""
-    spans = index_records(path, note=note)
-    wanted = {source_id(station, channel) for channel in station.channels}
-    own = [span for span in spans if span.source_id in wanted]
-    others = {span.source_id for span in spans} - wanted
-    if (
-        others
-        and not own
-        and (alone or not any(_seed_id(each).startswith(f"{station.id}.") for each in others))
-    ):
-        raise InputError(
-            f"{path}: holds {_listed(others)}, but the station file describes {_listed(wanted)}; "
-            "check its network, code, location and seed_code"
+def _pieces(
+    station: Station, path: Path, head: bytes, options: TableOptions, note: Note, *, alone: bool
+) -> Iterator[Block]:
+    reader = TraceReader(station, path, options, note)
+    if is_mseed(head):
+        return _gzipped_mseed_pieces(station, path, options, note, alone=alone)
+    if is_sac(head):
+        return reader.pieces(read_sac(path, note), alone=alone)
+    if is_win(head):
+        return reader.pieces(read_win(path, options, note, reader.channel), alone=alone)
+    with open_text(path, options.encoding) as file:
+        text = file.read(_HEAD_CHARACTERS)
+    if is_geocsv_series(text):
+        return reader.pieces(read_geocsv(path, options, note), alone=alone)
+    return read_csv_pieces(station, path, options, note, TsoftTable if is_tsoft(text) else Table)
+
+
+def _gzipped_mseed_pieces(
+    station: Station, path: Path, options: TableOptions, note: Note, *, alone: bool
+) -> Iterator[Block]:
+    """Records are read out of order, so they need a plain copy. Messages name the original."""
+    with NamedTemporaryFile(suffix=path.name[-100:]) as copy, open_binary(path) as packed:
+        shutil.copyfileobj(packed, copy)
+        copy.flush()
+        records = _Records(
+            station, options, lambda text: note(text.replace(copy.name, str(path))), alone=alone
         )
-    if others:
-        note(f"{path}: left out {_listed(others)}, which the station file does not describe")
-    elif not own:
-        note(f"{path}: holds no samples")
-    return own
+        try:
+            records.add(Path(copy.name))
+            yield from records.pieces(station.channel_names)
+        except InputError as error:
+            raise InputError(str(error).replace(copy.name, str(path))) from None
+        records.finish()
+
+
+class _Records:
+    """The station's miniSEED records, which stay in their files until they are due."""
+
+    def __init__(self, station: Station, options: TableOptions, note: Note, *, alone: bool) -> None:
+        self._station = station
+        self._options = options
+        self._note = note
+        self._alone = alone
+        self._drift = DriftFitter()
+        self._readers: dict[Path, TraceReader] = {}
+        self.spans: list[tuple[Span, Channel]] = []
+
+    def add(self, path: Path) -> None:
+        reader = self._readers[path] = TraceReader(self._station, path, self._options, self._note)
+        spans = index_records(path, note=self._note)
+        names = {each: _seed_id(each) for each in sorted({span.source_id for span in spans})}
+        channels = {each: found for each, name in names.items() if (found := reader.channel(name))}
+        reader.say_what_is_left(alone=self._alone)
+        if not spans:
+            self._note(f"{path}: holds no samples")
+        for span in self._drift.straighten([span for span in spans if span.source_id in channels]):
+            check_rate(path, channels[span.source_id], span.rate_hz)
+            self.spans.append((span, channels[span.source_id]))
+
+    def pieces(self, names: tuple[str, ...]) -> Iterator[Block]:
+        own = [(span, channel) for span, channel in self.spans if channel.name in names]
+        for span, channel in sorted(own, key=lambda pair: pair[0].start_ns):
+            trace = Trace(span.source_id, span.grid, 0, read_samples(span, channel, self._note))
+            yield from self._readers[span.path].blocks(trace, channel, as_stored=True)
+
+    def finish(self) -> None:
+        for reader in self._readers.values():
+            reader.finish()
 
 
 def _seed_id(fdsn_id: str) -> str:
     return fdsn_id.removeprefix("FDSN:").replace("_", ".", 3).replace("_", "")
-
-
-def _listed(source_ids: set[str]) -> str:
-    names = sorted(map(_seed_id, source_ids))
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
-
-
-def _in_range(station: Station, pieces: Iterable[tuple[Path, Block]]) -> Iterator[Block]:
-    for path, piece in pieces:
-        channel = station.channel(piece.channels[0])
-        lowest, highest = channel.count_range
-        outside = ((piece.counts < lowest) | (piece.counts > highest)) & piece.present
-        if outside.any():
-            index = int(outside.argmax())
-            raise InputError(
-                f"{path}: {channel.seed_code} at {format_time(piece.times_ns()[index])}: "
-                f"{piece.counts[0, index]} {outside_range(channel)}"
-            )
-        yield piece
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,7 +160,7 @@ class _Entry:
 
 
 class _Spool:
-    """Holds the pieces of tables on disk: rows may come in any order, and need not fit in memory."""
+    """Holds pieces on disk: they may come in any order, and need not fit in memory."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file

@@ -26,7 +26,11 @@ def replay(
     station_file: StationFile,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="miniSEED or CSV files, in any order.", show_default=False),
+        typer.Argument(
+            metavar="FILE...",
+            help="miniSEED, SAC, WIN, CSV or other tables, in any order.",
+            show_default=False,
+        ),
     ],
     data_dir: DataDir = DEFAULT_DATA_DIR,
     origins_file: Annotated[
@@ -40,6 +44,7 @@ def replay(
     decimal: tables.Decimal = None,
     missing: tables.Missing = None,
     columns: tables.Columns = None,
+    units: tables.Units = None,
 ) -> None:
     """Store recorded files and list the events in them.
 
@@ -58,7 +63,7 @@ def replay(
     from erimo.storage.folder import DataFolder
 
     station = load_station(station_file)
-    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
+    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns, units)
     news = read_origins(origins_file, note=_say, table=table) if origins_file else OriginNews()
     blocks = read_waveforms(station, files, note=_say, table=table)
     # A file that cannot be read at all is refused before a folder is made for it.

@@ -68,6 +68,7 @@ def secular(
     decimal: tables.Decimal = None,
     missing: tables.Missing = None,
     columns: tables.Columns = None,
+    units: tables.Units = None,
 ) -> None:
     """Find the rates at which strain accumulates, and the spans in which it departs from its habits.
 
@@ -109,7 +110,7 @@ def secular(
         declared_ns=_times("--rezero", rezero),
     )
     station, span = load_station(station_file), time_span(start, end)
-    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
+    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns, units)
     lines = _line_rates(baselines, leave_out or [], table) if baselines else []
     found = _analysed(station, files, data_dir, span, table, settings) if reads_gauges else None
     tensors = _tensors(found, lines)

@@ -52,6 +52,7 @@ def tides(
     decimal: tables.Decimal = None,
     missing: tables.Missing = None,
     columns: tables.Columns = None,
+    units: tables.Units = None,
 ) -> None:
     """Fit tides, the response to pressure and temperature, drift and offsets.
 
@@ -79,7 +80,7 @@ def tides(
 
         figure_format(plot)
     start_ns, end_ns = time_span(start, end)
-    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
+    table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns, units)
     station, removed = load_station(station_file), []
     with Console(stderr=True).status("Reading") as status:
 
