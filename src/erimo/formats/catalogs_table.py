@@ -13,7 +13,7 @@ import numpy as np
 from erimo.blocks import Floats
 from erimo.formats.catalogs_entry import Entry, event_type
 from erimo.formats.merge import Note
-from erimo.formats.table import Column, Rows, Table
+from erimo.formats.table import Column, Rows, Table, whole_id
 from erimo.formats.table_numbers import NumberReader
 from erimo.formats.table_options import TableOptions
 from erimo.formats.table_times import TIME_HEADINGS, TimeReader
@@ -72,7 +72,7 @@ def read_table(
         values: dict[str, list[Any]] = {"time_ns": times.read(rows).tolist()}
         for name, column in columns.items():
             if name in _TEXTS:
-                values[name] = [_text(cell) or None for cell in rows.cells[column.index]]
+                values[name] = [whole_id(_text(cell)) or None for cell in rows.cells[column.index]]
             else:
                 values[name] = _or_none(_read_numbers(table, numbers, rows, name, column))
         if is_isc_gem and (mantissa := table.find("mo")) and (power := table.find("fac")):
