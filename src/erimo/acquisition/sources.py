@@ -15,6 +15,7 @@ from erimo.config.channel import Channel
 from erimo.config.source import IioSource, ModbusRtuSource, PolledSource, SerialSource, Source
 from erimo.config.station import Station
 from erimo.errors import ConfigError
+from erimo.tasks import until_first_ends
 
 log = logging.getLogger(__name__)
 
@@ -72,17 +73,7 @@ class Sources:
 
     async def run(self) -> None:
         """Read until cancelled. Raises only if settings are wrong, or every port is taken at the start."""
-        tasks = [
-            asyncio.create_task(self._keep_running(source, reader))
-            for source, reader in zip(self._sources, self._readers, strict=True)
-        ]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-        done.pop().result()
+        await until_first_ends(*map(self._keep_running, self._sources, self._readers))
 
     async def _keep_running(self, source: Source, reader: _Reader) -> None:
         last_fault = ""

@@ -5,7 +5,7 @@ from erimo.daemon.recorder import Recorder
 from erimo.errors import ErimoError
 from erimo.storage.folder import DataFolder
 from erimo.storage.retention import DiskGuard
-from erimo.telemetry.threads import in_thread
+from erimo.tasks import in_thread
 
 _STEP_EVERY_S = 5.0
 

@@ -7,8 +7,8 @@ from erimo.config.station import Station
 from erimo.events import Event
 from erimo.processing.pipeline import Pipeline
 from erimo.storage.folder import DataFolder
+from erimo.tasks import in_thread
 from erimo.telemetry.feed import PipelineFeed
-from erimo.telemetry.threads import in_thread
 
 
 class Detecting:

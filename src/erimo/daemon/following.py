@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from erimo.errors import ErimoError
-from erimo.telemetry.threads import in_thread
+from erimo.tasks import in_thread
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from erimo.analysis.origins.matcher import match_origins
 from erimo.events import Event
 from erimo.storage.folder import DataFolder
-from erimo.telemetry.threads import in_thread
+from erimo.tasks import in_thread
 from erimo.times import NS_PER_S
 
 # With no samples coming, a second look waits no longer than this for them.

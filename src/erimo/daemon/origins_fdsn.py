@@ -12,7 +12,7 @@ import aiohttp
 from erimo.errors import ErimoError, InputError
 from erimo.formats.origins import OriginNews, read_origins
 from erimo.storage.folder import DataFolder
-from erimo.telemetry.threads import in_thread
+from erimo.tasks import in_thread
 from erimo.text import quoted
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
 

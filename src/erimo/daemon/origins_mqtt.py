@@ -7,9 +7,9 @@ from erimo.daemon.following import FaultLog
 from erimo.errors import InputError
 from erimo.formats.origins import parse_origin_message
 from erimo.storage.folder import DataFolder
+from erimo.tasks import in_thread
 from erimo.telemetry.mqtt.connection import connect
 from erimo.telemetry.mqtt.session import Session
-from erimo.telemetry.threads import in_thread
 from erimo.text import quoted
 
 log = logging.getLogger(__name__)

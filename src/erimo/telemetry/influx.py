@@ -10,6 +10,7 @@ from erimo.config.station import Station
 from erimo.errors import ErimoError
 from erimo.processing.pipeline import Pipeline, PipelineOutput
 from erimo.storage.folder import DataFolder
+from erimo.tasks import in_thread
 from erimo.telemetry.continuous import ContinuousHours
 from erimo.telemetry.feed import PipelineFeed, SparingCursor
 from erimo.telemetry.influx_writer import InfluxError, InfluxWriter
@@ -21,7 +22,6 @@ from erimo.telemetry.line_protocol import (
     readings_lines,
     signal_lines,
 )
-from erimo.telemetry.threads import in_thread
 
 _BATCH_EVENTS = 200
 _HEALTH_EVERY_S = 10.0

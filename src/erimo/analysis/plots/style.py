@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 
 import matplotlib
-from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from erimo.errors import InputError
 from erimo.formats.output import write_whole

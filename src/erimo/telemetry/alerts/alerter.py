@@ -10,10 +10,10 @@ from erimo.config.alerts import Alerts
 from erimo.config.station import Station
 from erimo.errors import ErimoError, StorageError
 from erimo.storage.folder import DataFolder
+from erimo.tasks import in_thread
 from erimo.telemetry.alerts.destinations import Send
 from erimo.telemetry.alerts.ledger import Alert, Ledger
 from erimo.telemetry.alerts.rules import Alarms, HealthFields, earthquake_alert
-from erimo.telemetry.threads import in_thread
 from erimo.times import NS_PER_S
 
 log = logging.getLogger(__name__)

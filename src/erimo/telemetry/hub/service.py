@@ -14,6 +14,7 @@ from functools import partial
 import aiomqtt
 
 from erimo.config.hub import Hub
+from erimo.tasks import until_first_ends
 from erimo.telemetry.hub.origins import Locator, settle_origins
 from erimo.telemetry.hub.points import Points, receipts_topic, to_points
 from erimo.telemetry.hub.store import settle_event
@@ -21,7 +22,7 @@ from erimo.telemetry.influx_writer import InfluxWriter, QueryRefusedError
 from erimo.telemetry.mqtt.connection import BrokerError, connect, publish
 from erimo.telemetry.mqtt.messages import Receipt, digest
 from erimo.telemetry.mqtt.packet import MessageError
-from erimo.telemetry.mqtt.session import Session, until_first_ends
+from erimo.telemetry.mqtt.session import Session
 from erimo.times import NS_PER_S
 
 log = logging.getLogger(__name__)

@@ -4,18 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-
-async def until_first_ends(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Run the jobs together until one returns or raises, then cancel the rest."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        task.result()
+from erimo.tasks import until_first_ends
 
 
 class Session:

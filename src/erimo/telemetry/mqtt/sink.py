@@ -13,14 +13,14 @@ import aiomqtt
 from erimo.config.mqtt import Mqtt
 from erimo.config.station import Station
 from erimo.storage.folder import DataFolder
+from erimo.tasks import in_thread, until_first_ends
 from erimo.telemetry.feed import SparingCursor
 from erimo.telemetry.mqtt.connection import connect, publish, topic
 from erimo.telemetry.mqtt.ledger import Ledger, Span
 from erimo.telemetry.mqtt.messages import HealthReport, Receipt, Status, digest
 from erimo.telemetry.mqtt.packet import MessageError
-from erimo.telemetry.mqtt.session import Session, until_first_ends
+from erimo.telemetry.mqtt.session import Session
 from erimo.telemetry.mqtt.sources import Batch, MeansSpool, read_events, read_samples
-from erimo.telemetry.threads import in_thread
 
 log = logging.getLogger(__name__)
 

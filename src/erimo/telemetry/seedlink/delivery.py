@@ -8,11 +8,11 @@ from typing import TypeVar
 
 from erimo.config.station import Station
 from erimo.storage.folder import DataFolder
+from erimo.tasks import in_thread
 from erimo.telemetry.seedlink.buffer import PacketBuffer
 from erimo.telemetry.seedlink.commands import Transfer
 from erimo.telemetry.seedlink.handshake import Request
 from erimo.telemetry.seedlink.packets import Extent, frame, pack_block
-from erimo.telemetry.threads import in_thread
 from erimo.times import NS_PER_S
 
 ResultT = TypeVar("ResultT")
