@@ -50,6 +50,16 @@ def stored(tmp_path_factory):
         data.journal.append(make_block(station, random_counts(5535), present=present))
         data.archive_pending(final=True)
         data.catalogue.put(make_event(id="old", kind="distant", time=START_NS - 200 * NS_PER_DAY))
+        offset = {
+            "end_time": START_NS + 501 * NS_PER_S,
+            "nanostrain": {"AB": 330},
+            "sigma_nanostrain": {"AB": 17},
+        }
+        data.catalogue.put(
+            make_event(
+                id="zero", kind="disturbance", time=START_NS + 500 * NS_PER_S, flags=["rezero"], offset=offset
+            )
+        )
         step = {"nanostrain": {"AB": -4.2}, "sigma_nanostrain": {"AB": 0.3}, "significant": True}
         wave = {
             "amplitude_nanostrain": 58,
@@ -93,6 +103,8 @@ def test_a_stored_record_shows_its_name_as_text_its_gap_its_year_and_its_event(s
         wait_until(lambda: page.evaluate(INKED) == [True] * 2 + [False] * 2 + [True] * 6, "the gap")
         expect(page.locator("#drum-scale")).to_contain_text("nanostrain between lines")
 
+        wait_until(lambda: page.evaluate("() => written.has('Re-zeroing')"), "the re-zeroing's mark")
+
         page.get_by_role("button", name="Year").click()
         wait_until(lambda: page.evaluate(INKED)[:9] == [part == 4 for part in range(9)], "the year")
 
@@ -105,6 +117,9 @@ def test_a_stored_record_shows_its_name_as_text_its_gap_its_year_and_its_event(s
         page.get_by_label("Filter chain").select_option("lowpass-0.5")
         wait_until(lambda: page.evaluate("() => written.has('N135°E, low-pass 0.5 Hz')"), "the chain")
 
+        page.get_by_role("button", name="Re-zeroing").click()
+        expect(page.locator("#events dl")).to_contain_text("AB +330 ± 17 nanostrain")
+
         page.set_viewport_size({"width": 360, "height": 740})
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
         assert all(url.startswith(stored) for url in asked)
@@ -114,9 +129,9 @@ def test_events_can_be_chosen_and_bad_requests_are_explained(stored):
     def ids(**query):
         return [event["id"] for event in get_json(f"{stored}api/events", **query)[1]]
 
-    assert ids() == ["old", "a"]
+    assert ids() == ["old", "zero", "a"]
     assert ids(limit=1) == ids(start=format_time(QUAKE_NS)) == ["a"]
-    assert ids(end=format_time(QUAKE_NS)) == ["old"]
+    assert ids(end=format_time(QUAKE_NS)) == ["old", "zero"]
     for route, query, words in [
         ("api/events", {"start": "yesterday"}, "start: 'yesterday' is not an ISO 8601 time"),
         ("api/events", {"limit": 0}, "limit: '0' must be"),

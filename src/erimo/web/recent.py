@@ -52,18 +52,21 @@ class Recent:
         self._loaded_position = 0
         self._ends_ns: dict[str, int] = {}
 
-    def follow(self) -> None:
-        """Take in what the journal has gained. It blocks."""
+    def follow(self) -> bool:
+        """Take in a bounded stretch of what the journal has gained, and say if more may wait. It blocks."""
         # After an error the position is unknown, and the next call loads afresh.
         position, self._position = self._position, None
         if position is None:
-            return self._load(None)
+            self._load(None)
+            return True
+        end = self._folder.journal.end
         blocks, after = self._folder.journal.read(position, max_samples=_BATCH_SAMPLES)
         if position >= self._loaded_position and any(map(self._goes_back, blocks)):
-            return self._load(blocks[-1].end_ns if self._live else None, after)
+            self._load(blocks[-1].end_ns if self._live else None, after)
+            return True
         self._take(blocks, self.window)
         self._position = after
-        return None
+        return position < after < end
 
     def _goes_back(self, block: Block) -> bool:
         return any(block.end_ns < self._ends_ns.get(name, block.end_ns) for name in block.channels)

@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from erimo.config.station import Station
@@ -22,6 +23,8 @@ ResultT = TypeVar("ResultT")
 _SCAN_EVERY_S = 600.0
 # With no daemon, a replay may be adding to the archive.
 _SCAN_WITHOUT_DAEMON_S = 30.0
+# An open page asks every second. With none, samples are filtered in batches this long, which costs far less.
+_REST_S = 10.0
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +46,8 @@ class Record:
         self._archived: dict[int, str] = {}
         self._stale: list[int] = []
         self._filled_until_ns: dict[int, int] = {}
+        self._asked_s = self._caught_up_s = -float("inf")
+        self._resting = False
 
     @property
     def window(self) -> Window:
@@ -56,12 +61,25 @@ class Record:
         return await self._in_thread("quick", work)
 
     async def follow(self) -> None:
-        await self.quickly(self._recent.follow)
+        """Take in new samples; only now and then while no page is open."""
+        now_s = time.monotonic()
+        if now_s - self._asked_s >= _REST_S > now_s - self._caught_up_s:
+            self._resting = True
+        else:
+            await self._catch_up()
+
+    async def wake(self) -> None:
+        """A page asks, and must not get a window that a rest has left behind."""
+        self._asked_s = time.monotonic()
+        if self._resting:
+            with suppress(ErimoError):  # The next `follow` meets it again, and reports it.
+                await self._catch_up()
 
     async def keep_cache(self) -> None:
         """Fill the cache, newest day first, and keep it up until cancelled."""
         while True:
-            await self._in_thread("cache", self._tend_cache)
+            if self._stale or self._scan_is_due():
+                await self._in_thread("cache", self._tend_cache)
             await asyncio.sleep(0.02 if self._stale else 0.5)
 
     async def envelopes(
@@ -82,6 +100,14 @@ class Record:
         for thread in self._threads.values():
             await asyncio.to_thread(thread.shutdown, cancel_futures=True)
         self._cache.close()
+
+    async def _catch_up(self) -> None:
+        self._caught_up_s = -float("inf")
+        try:
+            if not await self.quickly(self._recent.follow):
+                self._caught_up_s = time.monotonic()
+        finally:
+            self._resting = False
 
     async def _in_thread(self, job: str, work: Callable[[], ResultT]) -> ResultT:
         return await asyncio.get_running_loop().run_in_executor(self._threads[job], work)

@@ -44,7 +44,7 @@ def arrival_rows(event: Event) -> Rows:
             )
         )
     if event.peak_nanostrain is not None:
-        rows.append(("Peak", f"{event.peak_nanostrain:.1f} nanostrain"))
+        rows.append(("Peak", f"{event.peak_nanostrain:.{int(event.peak_nanostrain < 100)}f} nanostrain"))
     if event.flags:
         rows.append(("Flags", ", ".join(event.flags).replace("_", " ")))
     return rows
@@ -130,7 +130,8 @@ def tensor_words(tensor: HorizontalStrain) -> str:
 
 
 def with_sigma(size: float, sigma: float) -> str:
-    digits = 2 if sigma < 0.1 else 1
+    """The doubt keeps one figure, or two if it starts with 1 or 2, as on the live page."""
+    digits = (sigma < 3) + (sigma < 0.3) if sigma else 1
     return f"{_signed(size, digits)} ± {sigma:.{digits}f}"
 
 

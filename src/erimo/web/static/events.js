@@ -1,7 +1,9 @@
 // Events in words, and their list.
-import { byId, capital, duration, element, fixed, place, scientific, signed, stamp } from "./format.js";
+import { byId, capital, decimalsFor, duration, element, fixed, place, scientific, signed, stamp } from "./format.js";
 
 export const magnitude = (estimate) => `Mw ${estimate.lower_bound ? "≥ " : ""}${fixed(estimate.mw, 1)}`;
+
+export const kindName = (event) => (event.flags.includes("rezero") ? "Re-zeroing" : capital(event.kind));
 
 export function headline(event) {
   const best = [event.fit, event.s_wave, event.step].find((estimate) => estimate?.mw != null);
@@ -10,7 +12,7 @@ export function headline(event) {
 
 export function stepText({ step }, name) {
   if (!step.sigma_nanostrain[name]) return signed(step.nanostrain[name], 1);
-  const digits = step.sigma_nanostrain[name] < 0.1 ? 2 : 1;
+  const digits = decimalsFor(step.sigma_nanostrain[name]);
   return `${signed(step.nanostrain[name], digits)} ± ${fixed(step.sigma_nanostrain[name], digits)}`;
 }
 
@@ -53,7 +55,8 @@ function details(event) {
     rows.push(["Waveform fit", quality], ["Fitted moment", moment(fit)]);
   }
   if (wave) {
-    const cycle = `${fixed(wave.amplitude_nanostrain, 1)} ± ${fixed(wave.amplitude_sigma_nanostrain, 1)} nanostrain`;
+    const digits = decimalsFor(wave.amplitude_sigma_nanostrain);
+    const cycle = `${fixed(wave.amplitude_nanostrain, digits)} ± ${fixed(wave.amplitude_sigma_nanostrain, digits)} nanostrain`;
     rows.push(["S wave", `${cycle}\npeak to peak, period ${fixed(wave.period_s, 1)} s`], ["S-wave moment", moment(wave)]);
   }
   if (event.step) rows.push(...stepRows(event));
@@ -78,7 +81,7 @@ export function listEvents(events, opened, onChoose) {
     const distance = event.distance_km === null ? "" : `, ${fixed(event.distance_km, 0)} km`;
     const button = element("button", { value: event.id, onclick: () => onChoose(event), ariaExpanded: event.id === opened },
       element("span", {}, stamp(event.ms)),
-      element("small", {}, `${event.flags.includes("rezero") ? "Re-zeroing" : capital(event.kind)}${distance}${event.final ? "" : ", measuring…"}`),
+      element("small", {}, `${kindName(event)}${distance}${event.final ? "" : ", measuring…"}`),
       element("b", {}, headline(event)));
     return element("li", {}, button, ...(event.id === opened ? [details(event)] : []));
   }));

@@ -8,6 +8,8 @@ export const floorTo = (value, step) => Math.floor(value / step) * step;
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const fixed = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 export const signed = (value, digits) => (+value.toFixed(digits) > 0 ? "+" : "") + fixed(value, digits);
+// The decimals that a value with this doubt deserves: the doubt keeps one figure, or two if it starts with 1 or 2.
+export const decimalsFor = (sigma) => (sigma > 0 ? [3, 0.3].filter((limit) => sigma < limit).length : 1);
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function place({ latitude, longitude }) {

@@ -1,7 +1,7 @@
 // A strip for each channel, with events drawn on the waveform.
 import { clipped, colour, envelope, indexAt, line, measure, median, middles, prepare, roundStep, runs, text, timeTicks } from "./canvas.js";
-import { headline, magnitude, stepText } from "./events.js";
-import { MINUTE, SECOND, capital, chainLabel, fixed, scientific, signed, stamp } from "./format.js";
+import { headline, kindName, magnitude, stepText } from "./events.js";
+import { MINUTE, SECOND, chainLabel, fixed, scientific, signed, stamp } from "./format.js";
 
 export const LEFT = 50;
 const TOP = 22, AXIS = 22, HEADING = 20;
@@ -141,5 +141,5 @@ function captions(event, detailed) {
   const measured = [["fit", event.fit], ["S wave", event.s_wave], ["step", event.step]].filter(([, each]) => each?.mw != null);
   const list = (describe) => measured.map(([name, each]) => `${name} ${describe(each)}`).join("  ·  ");
   const full = [list((each) => `${magnitude(each)}, ${scientific(each.moment_newton_m)} N m`), list(magnitude)];
-  return [...(detailed ? full : []), headline(event) || capital(event.kind)].filter(Boolean);
+  return [...(detailed ? full : []), headline(event) || kindName(event)].filter(Boolean);
 }
