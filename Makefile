@@ -13,9 +13,10 @@ help:
 demo: .venv/.runtime
 	$(BIN)/erimo demo $(ARGS)
 
+# More workers than two cores, since many tests wait for a daemon or a server.
 test: .venv/.dev servers
 	@sh scripts/find-chromium.sh
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check
