@@ -28,3 +28,11 @@ async def until_first_ends(*jobs: Coroutine[Any, Any, object]) -> None:
         await asyncio.gather(*tasks, return_exceptions=True)
     for task in done:
         task.result()
+
+
+async def rest(duration_s: float, *, unless: asyncio.Event) -> None:
+    try:
+        async with asyncio.timeout(duration_s):
+            await unless.wait()
+    except TimeoutError:
+        pass

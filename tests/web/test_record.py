@@ -1,15 +1,17 @@
 import asyncio
 import contextlib
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from erimo.config.web import Web
 from erimo.processing.pipeline import Pipeline
 from erimo.storage.folder import DataFolder
 from erimo.times import NS_PER_DAY, NS_PER_S
 from erimo.web.cache import HOUR_NS, MINUTE_NS
 from erimo.web.record import Record
+from erimo.web.server import WebServer
+from tests.support.page import get_json
 from tests.support.stations import START_NS, make_block, make_station
 from tests.support.stores import random_counts
 
@@ -82,31 +84,23 @@ async def test_the_cache_follows_new_samples_and_older_ones_that_are_replayed(fo
         for first_index in (6 * A_DAY, A_DAY, -9 * A_DAY):
             blocks.append(make_block(STATION, random_counts(2000), first_index=first_index))
             store(folder, blocks[-1])
-            await record.wake()
             await record.follow()
             await assert_comes_to_show(record, blocks, MINUTE_NS)
         assert record.window.end_ns == blocks[2].times_ns()[-1] + 1
 
 
-async def test_with_no_page_open_it_rests_and_the_first_view_is_fresh(folder, monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 0.0)
-    monkeypatch.setattr("erimo.web.record.time", clock)
-
-    async def shows_a_new_sample(index):
-        block = make_block(STATION, random_counts(1), first_index=index)
-        folder.journal.append(block)
-        await record.follow()
-        return record.window.end_ns == block.start_ns + 1
-
-    async with shown(STATION, folder) as record:
-        assert await shows_a_new_sample(0)
-        assert not await shows_a_new_sample(1)
-        clock.monotonic = lambda: 11.0
-        assert await shows_a_new_sample(2)
-        assert not await shows_a_new_sample(3)
-        await record.wake()
-        assert len(record.window.samples(RAW).times_ns) == 4
-        assert await shows_a_new_sample(4)
+async def test_a_page_gets_new_samples_without_waiting_for_the_servers_next_step(folder):
+    folder.journal.append(make_block(STATION, random_counts(3)))
+    server = WebServer(STATION, Web(port=0), folder, None)
+    try:
+        while await server.step():
+            pass
+        folder.journal.append(make_block(STATION, random_counts(1), first_index=3))
+        await asyncio.sleep(0.3)
+        _, state = await asyncio.to_thread(get_json, f"{server.url}page/state")
+    finally:
+        await server.close()
+    assert state["end_ms"] == START_NS // 10**6 + 30_001
 
 
 async def test_the_cache_is_made_again_after_a_new_calibration_or_damage(folder):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from erimo.errors import ErimoError
-from erimo.tasks import in_thread
+from erimo.tasks import in_thread, rest
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +27,6 @@ class Follower(Protocol):
 
     async def close(self) -> None:
         """Save the cursor and let go of connections."""
-
-
-async def rest(duration_s: float, *, unless: asyncio.Event) -> None:
-    try:
-        async with asyncio.timeout(duration_s):
-            await unless.wait()
-    except TimeoutError:
-        pass
 
 
 class FaultLog:

@@ -17,7 +17,7 @@ _IDLE_ROUND_NS = 60 * NS_PER_S
 class Matching:
     """`announce` is called on the event loop, with each revision that an origin brings."""
 
-    interval_s = 1.0
+    interval_s = 2.0
 
     def __init__(
         self, folder: DataFolder, detected_ns: Callable[[], int | None], announce: Callable[[Event], None]
@@ -42,7 +42,7 @@ class Matching:
         if self._round is None:
             catalogue = self._folder.catalogue
             reached_ns = self._detected_ns() or time.time_ns() - _PATIENCE_NS
-            # Origins that only wait for their waves need not be looked at every second.
+            # Origins that only wait for their waves need no look at every step.
             work = (catalogue.origins.times_to_match(), reached_ns // _IDLE_ROUND_NS)
             if work == self._last_work:
                 return None

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from erimo.blocks import Block
-from erimo.daemon.following import FaultLog, rest
+from erimo.daemon.following import FaultLog
 from erimo.errors import ErimoError, StorageError
 from erimo.storage.journal import Journal
+from erimo.tasks import rest
 from erimo.times import format_time
 
 log = logging.getLogger(__name__)

@@ -7,15 +7,15 @@ from erimo.web.server import WebServer
 
 
 class Serving:
-    interval_s = 0.5
+    # A page that asks brings the record up to date by itself.
+    interval_s = 10.0
     reached_ns = None
 
     def __init__(self, server: WebServer) -> None:
         self._server = server
 
     async def step(self) -> bool:
-        await self._server.step()
-        return False
+        return await self._server.step()
 
     async def close(self) -> None:
         await self._server.close()

@@ -5,7 +5,7 @@ import logging
 import os
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
@@ -37,6 +37,8 @@ class Journal:
     def __init__(
         self, folder: Path, *, writable: bool, after: Position = 0, refill: Refill | None = None
     ) -> None:
+        self.watchers: list[Callable[[], object]] = []
+        """Each is called after an append, in the thread that made it, and must not wait."""
         self._folder = folder
         self._refill = refill
         # One for each sink that may be catching up.
@@ -84,6 +86,8 @@ class Journal:
                     self._write_position += written
                     unwritten = unwritten[written:]
                 self._end = self._write_position
+        for watcher in tuple(self.watchers):
+            watcher()
 
     def sync(self) -> None:
         with storage_errors(self._folder):

@@ -23,8 +23,7 @@ ResultT = TypeVar("ResultT")
 _SCAN_EVERY_S = 600.0
 # With no daemon, a replay may be adding to the archive.
 _SCAN_WITHOUT_DAEMON_S = 30.0
-# An open page asks every second. With none, samples are filtered in batches this long, which costs far less.
-_REST_S = 10.0
+_FRESH_FOR_S = 0.25
 
 _log = logging.getLogger(__name__)
 
@@ -46,8 +45,7 @@ class Record:
         self._archived: dict[int, str] = {}
         self._stale: list[int] = []
         self._filled_until_ns: dict[int, int] = {}
-        self._asked_s = self._caught_up_s = -float("inf")
-        self._resting = False
+        self._followed_s: float | None = None
 
     @property
     def window(self) -> Window:
@@ -60,27 +58,24 @@ class Record:
     async def quickly(self, work: Callable[[], ResultT]) -> ResultT:
         return await self._in_thread("quick", work)
 
-    async def follow(self) -> None:
-        """Take in new samples; only now and then while no page is open."""
-        now_s = time.monotonic()
-        if now_s - self._asked_s >= _REST_S > now_s - self._caught_up_s:
-            self._resting = True
-        else:
-            await self._catch_up()
+    async def follow(self) -> bool:
+        """Take in new samples, and say if more may wait."""
+        more = await self.quickly(self._recent.follow)
+        self._followed_s = time.monotonic()
+        return more
 
-    async def wake(self) -> None:
-        """A page asks, and must not get a window that a rest has left behind."""
-        self._asked_s = time.monotonic()
-        if self._resting:
-            with suppress(ErimoError):  # The next `follow` meets it again, and reports it.
-                await self._catch_up()
+    async def freshen(self) -> None:
+        """For a page that asks. It does not wait for the first load, which may be long."""
+        if self._followed_s is not None and time.monotonic() - self._followed_s >= _FRESH_FOR_S:
+            with suppress(ErimoError):  # The server's next step meets it again, and reports it.
+                await self.follow()
 
     async def keep_cache(self) -> None:
         """Fill the cache, newest day first, and keep it up until cancelled."""
         while True:
             if self._stale or self._scan_is_due():
                 await self._in_thread("cache", self._tend_cache)
-            await asyncio.sleep(0.02 if self._stale else 0.5)
+            await asyncio.sleep(0.02 if self._stale else 1.0)
 
     async def envelopes(
         self, traces: Sequence[Trace], start_ns: int, end_ns: int, bin_ns: int
@@ -100,14 +95,6 @@ class Record:
         for thread in self._threads.values():
             await asyncio.to_thread(thread.shutdown, cancel_futures=True)
         self._cache.close()
-
-    async def _catch_up(self) -> None:
-        self._caught_up_s = -float("inf")
-        try:
-            if not await self.quickly(self._recent.follow):
-                self._caught_up_s = time.monotonic()
-        finally:
-            self._resting = False
 
     async def _in_thread(self, job: str, work: Callable[[], ResultT]) -> ResultT:
         return await asyncio.get_running_loop().run_in_executor(self._threads[job], work)

@@ -115,7 +115,7 @@ class Routes:
         return web.Response(body=page, content_type="text/html", headers=headers, zlib_executor_size=2**16)
 
     async def _state(self, _: web.Request) -> web.Response:
-        await self._record.wake()
+        await self._record.freshen()
         window, first_day = self._record.window, self._record.first_day
         newest_ns = time.time_ns() if window.end_ns is None else window.end_ns
         channels = [
@@ -149,7 +149,7 @@ class Routes:
         if unknown := [name for name in names if name not in self._station.channel_names]:
             raise InputError(f"channel: the station has no {unknown[0]!r}")
         traces = [(name, chain if (name, chain) in known else UNFILTERED) for name in dict.fromkeys(names)]
-        await self._record.wake()
+        await self._record.freshen()
         envelopes = await self._record.envelopes(traces, start_ns, end_ns, bin_ns)
 
         def response() -> web.Response:

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 class WebServer:
-    """Call `step` about twice a second, also after an error, and `close` at the end."""
+    """Call `step` every few seconds, also after an error, and `close` at the end."""
 
     def __init__(
         self,
@@ -38,15 +38,17 @@ class WebServer:
         self._runner: web.AppRunner | None = None
         self._caching: asyncio.Task[None] | None = None
 
-    async def step(self) -> None:
+    async def step(self) -> bool:
+        """True if more samples may wait."""
         if self._runner is None:
             await self._listen()
-        await self._record.follow()
+        more = await self._record.follow()
         if self._caching is None:
             self._caching = asyncio.create_task(self._record.keep_cache())
         elif self._caching.done():
             failed, self._caching = self._caching, None
             failed.result()
+        return more
 
     async def close(self) -> None:
         if self._caching is not None:

@@ -28,9 +28,10 @@ def serve(
 
     from erimo.config.station import load_station
     from erimo.config.web import Web
-    from erimo.daemon.following import FaultLog, rest
+    from erimo.daemon.following import FaultLog
     from erimo.errors import ErimoError
     from erimo.storage.folder import DataFolder
+    from erimo.tasks import rest
     from erimo.web.server import WebServer
 
     station = load_station(station_file)

@@ -4,8 +4,8 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import aiomqtt
@@ -13,7 +13,7 @@ import aiomqtt
 from erimo.config.mqtt import Mqtt
 from erimo.config.station import Station
 from erimo.storage.folder import DataFolder
-from erimo.tasks import in_thread, until_first_ends
+from erimo.tasks import in_thread, rest, until_first_ends
 from erimo.telemetry.feed import SparingCursor
 from erimo.telemetry.mqtt.connection import connect, publish, topic
 from erimo.telemetry.mqtt.ledger import Ledger, Span
@@ -24,8 +24,8 @@ from erimo.telemetry.mqtt.sources import Batch, MeansSpool, read_events, read_sa
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY_S = 0.1
-_EVENTS_EVERY_S = 0.5
+# New samples wake the sink a little sooner than this, so it runs out only when there are none.
+_LOOK_EVERY_S = 0.7
 _BACKLOG_EVERY_S = 0.5
 _MEANS_EVERY_S = 5.0
 _HEALTH_EVERY_S = 10.0
@@ -49,7 +49,7 @@ class _Lane:
 
 
 class MqttSink:
-    interval_s = 0.5
+    interval_s = 1.0
 
     def __init__(
         self,
@@ -69,7 +69,8 @@ class MqttSink:
         self._spool: MeansSpool = MeansSpool(station, folder, numbered_after=self._means.ledger.head)
         self._lanes = self._events, self._means, self._data
         self._session = Session(self._run_session)
-        self._closing = asyncio.Event()
+        self._closing = False
+        self._woken = asyncio.Event()
         self._hub_heard_s = -math.inf
         self._refusal_logged_s = -math.inf
         self._unknown_channels: set[str] = set()
@@ -92,7 +93,8 @@ class MqttSink:
         return False
 
     async def close(self) -> None:
-        self._closing.set()
+        self._closing = True
+        self._woken.set()
         try:
             await self._session.end(within_s=_FAREWELL_S)
         finally:
@@ -122,13 +124,23 @@ class MqttSink:
             self._data.ledger.skip_to(self._journal.end)
             log.info("mqtt: publishing to %s", self._settings.address)
             self._session.established.set()
-            await until_first_ends(
-                self._take_receipts(client),
-                self._send_live(client),
-                self._send_backlog(client),
-                self._make_means(),
-            )
+            with self._woken_by_samples():
+                await until_first_ends(
+                    self._take_receipts(client),
+                    self._send_live(client),
+                    self._send_backlog(client),
+                    self._make_means(),
+                )
             await publish(client, status_topic, offline, retain=True)
+
+    @contextmanager
+    def _woken_by_samples(self) -> Iterator[None]:
+        wake = partial(asyncio.get_running_loop().call_soon_threadsafe, self._woken.set)
+        self._journal.watchers.append(wake)
+        try:
+            yield
+        finally:
+            self._journal.watchers.remove(wake)
 
     async def _take_receipts(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
@@ -143,12 +155,11 @@ class MqttSink:
                     log.warning("mqtt: a hub cannot read some messages, which go again in a day; see its log")
 
     async def _send_live(self, client: aiomqtt.Client) -> None:
-        events_due_s = data_due_s = health_due_s = -math.inf
+        data_due_s = health_due_s = -math.inf
         while True:
-            last_round, now_s = self._closing.is_set(), time.monotonic()
-            if last_round or now_s >= events_due_s:
-                events_due_s = now_s + _EVENTS_EVERY_S
-                await self._send(client, self._events, (self._events.ledger.head, _NO_END))
+            self._woken.clear()
+            last_round, now_s = self._closing, time.monotonic()
+            await self._send(client, self._events, (self._events.ledger.head, _NO_END))
             if (last_round or now_s >= data_due_s) and self._data.ledger.head < (end := self._journal.end):
                 data_due_s = now_s + self._settings.packet_interval_s
                 await self._send_new_samples(client, end)
@@ -159,7 +170,7 @@ class MqttSink:
                 fields = {name: value for name, value in self._health().items() if math.isfinite(value)}
                 report = HealthReport(time_ns=time.time_ns(), health=fields)
                 await publish(client, topic(self._station, "health"), report.encode())
-            await asyncio.sleep(_LOOK_EVERY_S)
+            await rest(_LOOK_EVERY_S, unless=self._woken)
 
     async def _send_new_samples(self, client: aiomqtt.Client, end: int) -> None:
         await self._send(client, self._data, (self._data.ledger.head, _NO_END))
