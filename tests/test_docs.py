@@ -1,0 +1,71 @@
+"""The manual's links, settings and names, against the code."""
+
+import re
+import tomllib
+
+import pytest
+import typer
+
+from erimo.cli.app import build_app
+from erimo.config.base import known_keys
+from erimo.config.station import Station
+from tests.support.manual import FENCE, PAGES, ROOT, blocks
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def _anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def _options(command):
+    own = {name for parameter in command.params for name in parameter.opts + parameter.secondary_opts}
+    return own.union(*map(_options, getattr(command, "commands", {}).values()))
+
+
+def test_every_setting_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    missing = [
+        key for key in known_keys(Station) if not re.search(rf"[`\[.]{key}[`\] ]|^{key} =", text, re.M)
+    ]
+    assert missing == []
+
+
+def test_the_readme_lists_every_page():
+    readme, *pages = PAGES
+    assert [page.name for page in pages if f"docs/{page.name}" not in readme.read_text()] == []
+
+
+@each_page
+def test_no_link_is_broken(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", FENCE.sub("", page.read_text())):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in _anchors(target), f"{path}#{anchor}"
+
+
+def test_every_option_in_the_text_exists():
+    known = _options(typer.main.get_command(build_app())) | {"--help"}
+    unknown = [
+        f"{page.name}: {option}"
+        for page in PAGES
+        for span in re.findall(r"`([^`]+)`", FENCE.sub("", page.read_text()))
+        if span.startswith(("--", "erimo "))
+        for option in re.findall(r"--[a-z][a-z-]*", span)
+        if option not in known
+    ]
+    assert unknown == []
+
+
+def test_every_path_in_the_text_exists():
+    text = "".join(page.read_text() for page in PAGES)
+    paths = re.findall(r"\b(?:tests|src|config|benchmarks)/[\w/.-]*\w", text)
+    paths += [f"benchmarks/{name}.py" for name in re.findall(r"\bbenchmarks\.(\w+)", text)]
+    assert [
+        path for path in paths if not any((top / path).exists() for top in (ROOT, ROOT / "src/erimo"))
+    ] == []
+
+
+def test_every_toml_example_is_toml():
+    assert all(tomllib.loads(block) for page in PAGES for block in blocks(page, "toml"))

@@ -1,0 +1,79 @@
+"""Follows docs/contributing.md in a copy of the package: a daemon reads the new driver into the new sink."""
+
+import os
+import re
+import shutil
+import socketserver
+import sqlite3
+import threading
+from contextlib import closing
+
+import pytest
+
+from tests.support.live import erimo_run
+from tests.support.manual import ROOT, blocks, run_erimo
+from tests.support.stations import station_toml
+from tests.support.waiting import wait_until
+
+GUIDE = ROOT / "docs/contributing.md"
+
+
+class _Meter(socketserver.StreamRequestHandler):
+    def handle(self):
+        for question in self.rfile:
+            number = int(question.split()[1])
+            self.wfile.write(b"OVERLOAD\n" if number == 3 else b"%d\n" % (500 + number))
+
+
+@pytest.fixture
+def meter_port():
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Meter) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield server.server_address[1]
+        server.shutdown()
+
+
+def _insert_after(file, pattern, addition):
+    text, count = re.subn(pattern, lambda found: found[0] + addition, file.read_text(), flags=re.MULTILINE)
+    assert count == 1, f"the guide no longer fits {file.name}"
+    file.write_text(text)
+
+
+def _extend(package):
+    settings, driver, sink = blocks(GUIDE, "python")
+    _insert_after(package / "config/source.py", r"^(?=PolledSource = )", settings)
+    _insert_after(package / "config/source.py", r"^PolledSource = ", "MeterSource | ")
+    (package / "acquisition/meter.py").write_text(driver)
+    choice = """
+    if source.type == "meter":
+        from erimo.acquisition.meter import Meter
+
+        return Meter(source)"""
+    _insert_after(package / "acquisition/sources.py", r"^def _device\(.*", choice)
+    (package / "daemon/minutes.py").write_text(sink)
+    _insert_after(package / "config/station.py", r"^    web: .*", "\n    minutes: Section | None = None")
+    _insert_after(package / "daemon/service.py", r"^_OPTIONAL_PARTS = \(", '"minutes", ')
+
+
+def test_the_driver_and_the_sink_work(tmp_path, meter_port):
+    _extend(shutil.copytree(ROOT / "src/erimo", tmp_path / "src/erimo"))
+    plain, station, data = tmp_path / "plain.toml", tmp_path / "station.toml", tmp_path / "data"
+    plain.write_text(station_toml())
+    station.write_text(station_toml(f"{blocks(GUIDE, 'toml')[0]}port = {meter_port}\n[minutes]\n"))
+    # Twenty earlier minutes give the sink a backlog.
+    rows = "".join(f"{1_717_430_400 + index / 6.15:.6f},522,512,512\n" for index in range(7380))
+    (tmp_path / "earlier.csv").write_text("time,AB,CD,EF\n" + rows)
+    run_erimo("replay", plain, tmp_path / "earlier.csv", "--data-dir", data)
+
+    def polled():
+        return run_erimo("export", plain, "--data-dir", data).splitlines()[7381:]
+
+    with erimo_run(station, data, env={**os.environ, "PYTHONPATH": str(tmp_path / "src")}) as daemon:
+        daemon.wait_for_log("EF: b'OVERLOAD\\n' is not a count")
+        wait_until(lambda: (data / "minutes.sqlite").exists() and polled(), "the sink and the driver")
+        daemon.stop()
+    assert {row.partition(",")[2] for row in polled()} == {"501,502,"}
+    with closing(sqlite3.connect(data / "minutes.sqlite")) as database:
+        values = [row[0] for row in database.execute("SELECT nanostrain FROM minutes WHERE channel = 'AB'")]
+    assert len(values) >= 10
+    assert values == pytest.approx([13.6] * len(values))
