@@ -37,7 +37,7 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize(
     "method",
-    ["--model model.csv --boundary front.csv --landward-vp-km-s 7.5 --plot map.png", "--k-km-s 7.792"],
+    ["--model model.csv --boundary front.csv --landward-vp-km-s 7.5 --plot map.png", "--omori-km-s 7.792"],
 )
 def test_an_event_that_cannot_be_located_has_a_reason_and_stops_no_other(folder, method):
     good, poor = erimo_json("locate", "picks.csv", "--stations", "stations.csv", *method.split(), cwd=folder)
@@ -59,7 +59,7 @@ def test_quakeml_from_obspy_is_located_and_printed(folder):
     quakeml.Catalog([quakeml.Event(picks=picks)]).write(str(folder / "picks.xml"), "QUAKEML")
     done = erimo("locate", "picks.xml", "--stations", "stations.csv", "--model", "model.csv", cwd=folder)
     assert f"{at(4, -6).latitude:.4f}" in done.stdout
-    assert "8.0 +-" in done.stdout
+    assert "8.0 ±" in done.stdout
 
 
 def test_an_agencys_quakeml_gives_the_picks_of_its_preferred_origin(shared):

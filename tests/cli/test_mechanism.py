@@ -8,6 +8,7 @@ from erimo.daemon.replay import replay_blocks
 from erimo.physics.focal import Plane
 from erimo.physics.geodesy import Place, destination
 from erimo.storage.folder import DataFolder
+from erimo.times import format_time
 from tests.support import first_motions as known
 from tests.support import fits
 from tests.support.command import erimo, erimo_json
@@ -40,15 +41,15 @@ def test_northridge_agrees_with_hash(shared, tmp_path):
 
 def test_comparison_with_a_main_shock(polarities, tmp_path):
     plots = ("--plot", tmp_path / "each.svg", "--summary-plot", tmp_path / "all.svg")
-    main, turned, small = erimo_json("mechanism", polarities, "--main-shock", "155/83/49", *plots)
-    assert (main["main_shock"]["agreement"], main["main_shock"]["rotation_deg"]) == (1, 0)
-    assert turned["main_shock"]["rotation_deg"] == pytest.approx(40, abs=4)
-    assert turned["main_shock"]["kagan_deg"] == pytest.approx(40, abs=8)
-    assert (small["strike"], small["main_shock"]["agreement"]) == (None, 1)
+    main, turned, small = erimo_json("mechanism", polarities, "--mainshock", "155/83/49", *plots)
+    assert (main["mainshock"]["agreement"], main["mainshock"]["rotation_deg"]) == (1, 0)
+    assert turned["mainshock"]["rotation_deg"] == pytest.approx(40, abs=4)
+    assert turned["mainshock"]["kagan_deg"] == pytest.approx(40, abs=8)
+    assert (small["strike"], small["mainshock"]["agreement"]) == (None, 1)
     assert small.keys() == main.keys()
     assert "too few first motions" in (tmp_path / "each.svg").read_text()
     assert "Best rotation" in (tmp_path / "all.svg").read_text()
-    text = erimo("mechanism", polarities, "--main-shock", "main").stdout
+    text = erimo("mechanism", polarities, "--mainshock", "main").stdout
     assert "small: 3 first motions with known rays; it takes 5" in text
 
 
@@ -99,29 +100,67 @@ def test_rays_from_a_model(tmp_path):
     assert "no reading has a ray" in erimo("mechanism", "polarities", status=2, cwd=tmp_path).stderr
 
 
-def test_the_output_feeds_the_fit(tmp_path):
+def write_network(folder, origin):
+    """Picks and first motions at 60 stations, along straight rays."""
+    rng = np.random.default_rng(0)
+    sites, picks, motions = (
+        ["station,latitude,longitude"],
+        ["event_id,station,phase,time"],
+        ["event_id,station,polarity"],
+    )
+    for number in range(60):
+        azimuth, takeoff = rng.uniform(0, 360), rng.uniform(105, 175)
+        length_km = origin.depth_km / -math.cos(math.radians(takeoff))
+        distance_km = length_km * math.sin(math.radians(takeoff))
+        place = destination(
+            Place(origin.latitude, origin.longitude), azimuth_deg=azimuth, distance_km=distance_km
+        )
+        sites.append(f"S{number},{place.latitude},{place.longitude}")
+        for phase, km_s in (("P", 6), ("S", 3.5)):
+            picks.append(f"q,S{number},{phase},{format_time(origin.time_ns + round(length_km / km_s * 1e9))}")
+        motions.append(
+            f"q,S{number},{'U' if known.radiation(origin.mechanism, azimuth, takeoff) > 0 else 'D'}"
+        )
+    files = {
+        "stations": sites,
+        "picks": picks,
+        "motions": motions,
+        "model": ["top_km,vp_km_s,vs_km_s", "0,6,3.5"],
+    }
+    for name, lines in files.items():
+        (folder / name).write_text("\n".join(lines) + "\n")
+
+
+def test_locate_feeds_mechanism_and_both_feed_the_fit(tmp_path):
     (case,) = fits.independent_cases(0, 1)
-    (station := tmp_path / "station.toml").write_text(station_toml())
+    (tmp_path / "station.toml").write_text(station_toml())
     with DataFolder.open(tmp_path / "data", case.station) as folder:
         event = replay_blocks(case.station, folder, iter(case.blocks)).events[0]
-    motions = known.first_motions(case.origin.mechanism, np.random.default_rng(0), 200)
-    path = known.polarity_file(tmp_path / "p.csv", {"small": motions[:2], event.id: motions})
-    (tmp_path / "found.jsonl").write_text(erimo("mechanism", path, "--json").stdout)
-    origin = case.origin.model_dump(mode="json")
-    place = [
-        f"--{key.replace('_', '-')}={origin[key]}" for key in ("time", "latitude", "longitude", "depth_km")
-    ]
-    options = ("--data-dir", tmp_path / "data", "--mechanisms", tmp_path / "found.jsonl")
-    (result,) = erimo_json("fit", station, event.id, *place, *options)
-    assert known.apart_deg(result["origin"], case.origin.mechanism) < 8
+    write_network(tmp_path, case.origin)
+
+    def printed(*arguments):
+        return erimo(*arguments, "--json", cwd=tmp_path).stdout
+
+    network = ("--stations", "stations", "--model", "model")
+    (tmp_path / "located").write_text(printed("locate", "picks", *network))
+    (tmp_path / "found").write_text(
+        found := printed("mechanism", "motions", *network, "--origins", "located")
+    )
+    result = json.loads(
+        printed("fit", "station.toml", event.id, "--origins", "located", "--mechanisms", "found")
+    )
+    assert known.apart_deg(result["origin"], case.origin.mechanism) < 15
     assert result["fit"]["moment_newton_m"] == pytest.approx(case.moment_newton_m, rel=0.3)
+
+    printed("origins", "station.toml", "located")
+    assert printed("mechanism", "motions", *network, "--station", "station.toml") == found
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("--main-shock", "10/20"), "neither an event's id nor angles"),
-        (("--main-shock", "10/120/0"), "dip must be 0 to 90"),
+        (("--mainshock", "10/20"), "neither an event's id nor angles"),
+        (("--mainshock", "10/120/0"), "dip must be 0 to 90"),
         (("--event", "other"), "has no event 'other'"),
         (("--model", "model.csv"), "needs --stations"),
     ],

@@ -19,7 +19,7 @@ def year(tmp_path_factory):
 
 def test_the_guides_year_comes_back_beside_the_base_lines(year, tmp_path):
     outputs = "--plot", tmp_path / "secular.png", "--output", tmp_path / "daily.csv"
-    lines = "--baselines", EXAMPLE / "base-lines.csv", "--leave-out", "R-E,R-E',N-H"
+    lines = "--baselines", EXAMPLE / "base-lines.csv", "--exclude", "R-E,R-E',N-H"
     ab, cd, ef, *others = erimo_json("secular", STATION, year, *outputs, *lines)
     assert [each["rate_nanostrain_per_year"] for each in (ab, cd, ef)] == pytest.approx(
         [157, 312, -173], rel=0.1
@@ -63,7 +63,7 @@ def test_base_lines_alone_need_no_recording():
     ("options", "cause"),
     [
         (["--water", "well"], "give one of: rain, discharge, none"),
-        (["--baselines", EXAMPLE / "base-lines.csv", "--leave-out", "X"], "has no line 'X'"),
+        (["--baselines", EXAMPLE / "base-lines.csv", "--exclude", "X"], "has no line 'X'"),
         (["--output", STATION], "reads or writes that file already"),
     ],
 )

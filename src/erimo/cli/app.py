@@ -1,17 +1,22 @@
 """Assembles the commands, and turns Erimo's errors into one message and exit status 2."""
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
 import sys
 import time
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from erimo.cli import commands
+from erimo.cli.printing import note
 from erimo.errors import ErimoError
+
+_PANELS = ("Station", "Data", "Analysis", "Simulation")
+_INTERRUPTED = 130
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,6 +46,7 @@ def build_app() -> typer.Typer:
 
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    app.registered_commands.sort(key=lambda command: _PANELS.index(str(command.rich_help_panel)))
     return app
 
 
@@ -64,13 +70,27 @@ def main() -> None:
     use_one_blas_thread()
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
-    command = typer.main.get_command(build_app())
-    _hide_flag_types(command)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
+        command = typer.main.get_command(build_app())
+        _hide_flag_types(command)
         command(prog_name="erimo")
     except ErimoError as error:
-        print(f"erimo: {error}", file=sys.stderr)
-        sys.exit(2)
-    except BrokenPipeError:
-        # `erimo export | head` is no fault; keep Python from reporting it again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _refuse(str(error))
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except SystemExit as leaving:
+        # Typer and rich exit with 1 when the reader of their output leaves, which is no fault.
+        if not isinstance(leaving.__context__, BrokenPipeError):
+            raise
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _refuse(f"{error.filename}: {error.strerror}")
+
+
+def _refuse(message: str) -> NoReturn:
+    for line in f"erimo: {message}".splitlines():
+        note(line)
+    sys.exit(2)

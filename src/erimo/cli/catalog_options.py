@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from erimo.cli.options import DEFAULT_DATA_DIR, time_span
+from erimo.cli.options import check_range, file_or_station, time_span
+from erimo.cli.printing import note
 from erimo.errors import InputError
 from erimo.formats.catalogs_entry import Entry
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time, parse_time
@@ -20,19 +21,10 @@ if TYPE_CHECKING:
     from erimo.formats.table_options import TableOptions
 
 _option = partial(typer.Option, rich_help_panel="Choosing earthquakes")
-_say = partial(typer.echo, err=True)
 _MINUTE_NS = 60 * NS_PER_S
 
 CatalogFile = Annotated[
     Path | None, typer.Argument(metavar="[CATALOG]", help="CSV, FDSN text or QuakeML.", show_default=False)
-]
-OwnStation = Annotated[
-    Path | None,
-    typer.Option("--station", metavar="STATION", help="Use this station's catalogue, not a file."),
-]
-OwnDataDir = Annotated[
-    Path | None,
-    typer.Option("--data-dir", metavar="DIR", help="That station's data folder. By default `data`."),
 ]
 Mainshock = Annotated[
     str | None, _option("--mainshock", metavar="TIME", help="Take what follows this shock, or the `largest`.")
@@ -82,8 +74,7 @@ class Choice:
         for option, value in (("--days", self.days), ("--radius-km", self.radius_km)):
             if value is not None and not 0 < value < 1e6:
                 raise InputError(f"{option}: {value:g} must be above 0 and below a million")
-        if self.min_magnitude is not None and not -10 <= self.min_magnitude <= 10:
-            raise InputError(f"--min-magnitude: {self.min_magnitude:g} must be from -10 to 10")
+        check_range("--min-magnitude", self.min_magnitude, -10, 10)
         if self.days and self.end:
             raise InputError("give either --days or --end")
         if self.days and not (self.mainshock or self.start):
@@ -152,28 +143,10 @@ def read_earthquakes(
     """Those of a file or of a station that have all of `needs`, in time order."""
     from erimo.formats.catalogs import read_catalog
 
-    if file and file.suffix.lower() == ".toml" and not station_file:
-        file, station_file = None, file
-    if file and not (station_file or data_dir):
-        return read_catalog(file, note=_say, table=table, needs=needs).earthquakes
-    if file or not station_file:
-        raise InputError("give either a catalogue file, or --station STATION --data-dir DIR")
-    return _own_earthquakes(station_file, data_dir or DEFAULT_DATA_DIR, needs)
-
-
-def check_plot(plot: Path | None, catalog: Path | None) -> None:
-    """Fail before the work, not after it."""
-    from erimo.extras import require
-
-    if plot:
-        require("matplotlib")
-        from erimo.analysis.plots.style import figure_format
-
-        figure_format(plot)
-        if not plot.parent.is_dir():
-            raise InputError(f"{plot}: cannot be written: there is no folder {plot.parent}")
-        if catalog and plot.resolve() == catalog.resolve():
-            raise InputError(f"--plot: {plot} is being read; choose another name")
+    path, folder = file_or_station(file, station_file, data_dir, "a catalogue file")
+    if folder:
+        return _own_earthquakes(path, folder, needs)
+    return read_catalog(path, note=note, table=table, needs=needs).earthquakes
 
 
 def _own_earthquakes(station_file: Path, data_dir: Path, needs: Sequence["Need"]) -> list[Entry]:
@@ -185,7 +158,7 @@ def _own_earthquakes(station_file: Path, data_dir: Path, needs: Sequence["Need"]
     entries = list({entry.id: entry for entry in map(_entry, events)}.values())
     usable = [entry for entry in entries if all(getattr(entry, name) is not None for name in needs)]
     if lacking := len(entries) - len(usable):
-        _say(f"{data_dir}: {lacking} of {len(entries)} local earthquakes left out: no origin or no magnitude")
+        note(f"{data_dir}: {lacking} of {len(entries)} local earthquakes left out: no origin or no magnitude")
     return sorted(usable, key=lambda entry: entry.time_ns)
 
 
@@ -223,7 +196,7 @@ def _mainshock_at(text: str, earthquakes: Sequence[Entry]) -> Entry:
         hour = _between(earthquakes, time_ns, time_ns + 60 * _MINUTE_NS)
         if all(_size(each) <= _size(found) for each in hour):
             return found
-    _say(
+    note(
         f"The catalogue has no main shock within a minute of {format_time(time_ns)}; counting from that time."
     )
     return Entry(time_ns=time_ns)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from erimo.blocks import Block
 from erimo.cli.browser import open_browser
+from erimo.cli.printing import show
 from erimo.config.scenario import ERIMO_STATION, Scenario, load_scenario
 from erimo.config.source import SerialSource
 from erimo.config.station import Station
@@ -30,10 +31,6 @@ from erimo.times import NS_PER_S, format_time
 _CLOCK_DOUBT_S = 10
 
 
-def _say(text: str = "") -> None:
-    print(text, flush=True)
-
-
 class Commentary:
     """Prints what each revision adds. Only this knows the truth: the daemon sees the counts alone."""
 
@@ -47,15 +44,15 @@ class Commentary:
     def show(self, event: Event) -> None:
         truth = self._truth(event)
         if event.id not in self._shown:
-            _say(f"\nTrigger at {format_time(event.time_ns)[11:21]} UTC")
-            _say(f"  {'':<15}{'Measured':<42}{'Simulated truth' if truth else 'No earthquake was simulated'}")
+            show(f"\nTrigger at {format_time(event.time_ns)[11:21]} UTC")
+            show(f"  {'':<15}{'Measured':<42}{'Simulated truth' if truth else 'No earthquake was simulated'}")
         shown = self._shown.setdefault(event.id, {})
         for label, measured, true in self._rows(event, truth):
             if shown.get(label) != measured:
-                _say(f"  {label:<15}{measured:<40}  {true}".rstrip())
+                show(f"  {label:<15}{measured:<40}  {true}".rstrip())
                 shown[label] = measured
         if event.final:
-            _say(f"  Final, revision {event.revision}: " + ", ".join((event.kind, *event.flags)))
+            show(f"  Final, revision {event.revision}: " + ", ".join((event.kind, *event.flags)))
             del self._shown[event.id]
             self.finished += truth is not None
 
@@ -117,11 +114,11 @@ def _prepare(folder: Path) -> tuple[Scenario, Station]:
 
 def _introduce(scenario: Scenario, station: Station, port: Path, speed: float, web: Web) -> None:
     first_s = next(earthquakes(scenario, station)).p_time_s / speed
-    _say("Erimo demo. The data are simulated: no instrument is attached.")
-    _say(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
-    _say("Steps are those of a half space. The step constant is Erimo's own, so their moments read low.")
-    _say(f"The first earthquake is due in {first_s:.0f} s. Ctrl-C ends the demo.")
-    _say(f"\nWatch it live at http://{web.host}:{web.port}/")
+    show("Erimo demo. The data are simulated: no instrument is attached.")
+    show(f"{len(station.channels)} channels reach the daemon through {port}, at {speed:g} times real time.")
+    show("Steps are those of a half space. The step constant is Erimo's own, so their moments read low.")
+    show(f"The first earthquake is due in {first_s:.0f} s. Ctrl-C ends the demo.")
+    show(f"\nWatch it live at http://{web.host}:{web.port}/")
 
 
 async def run_demo(
@@ -169,6 +166,6 @@ async def run_demo(
             await sending
     if kept:
         command = shlex.join(["erimo", "events", str(folder / "station.toml"), "--data-dir", str(folder)])
-        _say(f"\nThe simulated data are kept. Try: {command}")
+        show(f"\nThe simulated data are kept. Try: {command}")
     else:
-        _say("\nThe simulated data are thrown away. `erimo init` starts a station of your own.")
+        show("\nThe simulated data are thrown away. `erimo init` starts a station of your own.")

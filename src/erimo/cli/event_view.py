@@ -1,11 +1,11 @@
 """Events for people: a table that fits the terminal, and one line for a log."""
 
 import shutil
-import sys
 import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from erimo.cli.printing import note, printable, show
 from erimo.events import Event, MomentEstimate, Offset, Origin
 from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.times import format_time
@@ -31,12 +31,12 @@ def print_events(events: Sequence[Event], as_json: bool, *, revisions: bool = Fa
     """To stdout. With `revisions` the table numbers each row's revision."""
     if as_json:
         for event in events:
-            print(event.to_json())
+            show(event.to_json())
     elif events:
         width = shutil.get_terminal_size((_WIDTH_OF_A_PIPE, 0)).columns
-        print(format_table(events, width, revisions=revisions))
+        show(format_table(events, width, revisions=revisions))
     else:
-        print("No events.", file=sys.stderr)
+        note("No events.")
 
 
 def format_table(events: Sequence[Event], width: int, *, revisions: bool = False) -> str:
@@ -140,7 +140,9 @@ def _distance(event: Event) -> str:
 
 
 def _peak(event: Event) -> str:
-    return _NOTHING if event.peak_nanostrain is None else f"{event.peak_nanostrain:.1f}"
+    """It is measured to three digits."""
+    peak = event.peak_nanostrain
+    return _NOTHING if peak is None else f"{peak:.{0 if peak >= 100 else 1}f}"
 
 
 def _moment(estimate: MomentEstimate | None, per_newton_m: float = 1.0) -> str:
@@ -155,8 +157,3 @@ def _magnitude(estimate: MomentEstimate | None) -> str:
 
 def _bound(estimate: MomentEstimate) -> str:
     return ">=" if estimate.lower_bound else ""
-
-
-def printable(text: str) -> str:
-    """Text from outside, without the control characters that a terminal would obey."""
-    return "".join(each if each.isprintable() else "?" for each in text)

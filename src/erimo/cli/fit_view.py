@@ -7,6 +7,7 @@ from typing import Any
 from erimo.analysis.source.fit import fit_flags
 from erimo.analysis.source.multiple import Split
 from erimo.analysis.source.triangles import Triangle
+from erimo.cli.printing import aligned, with_doubt
 from erimo.events import Event, Fit, MomentEstimate, Origin
 from erimo.physics.source_scaling import stress_drop_bar
 from erimo.processing.detection.estimates import significant_digits
@@ -42,15 +43,14 @@ def fit_text(event: Event, origin: Origin, fit: Fit, split: Split | None, ruptur
     ]
     if fit.moment_newton_m:
         rows += [
-            ("Duration", f"{fit.duration_s:g} ± {fit.duration_sigma_s:g} s"),
+            ("Duration", f"{with_doubt(fit.duration_s or 0, fit.duration_sigma_s)} s"),
             ("Stress drop", f"{fit.stress_drop_bar:g} bar at {rupture_km_s:g} km/s"),
             ("Arrivals", f"P {fit.p_delay_s:+.1f} s and S {fit.s_delay_s:+.1f} s from the model's"),
         ]
     rows.append(("Variance reduction", f"{fit.variance_reduction:.2f} on {', '.join(fit.channels)}"))
     if flags := fit_flags(fit):
         rows.append(("Flags", ", ".join(flags)))
-    lines = [f"{name:20}{value}" for name, value in rows]
-    return "\n".join(lines + (_split_lines(split, rupture_km_s) if split else []))
+    return "\n".join([aligned(rows), *(_split_lines(split, rupture_km_s) if split else [])])
 
 
 def figure_title(event: Event, fit: Fit, split: Split | None) -> str:

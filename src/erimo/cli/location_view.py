@@ -3,34 +3,26 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import typer
+from erimo.cli.printing import show, text_table
 
 _HEADINGS = ("Event", "Time (UTC)", "Latitude", "Longitude", "Depth km", "95% km", "Gap", "RMS s", "Picks")
-
-
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Never wrapped or cut, whatever the terminal's width."""
-    lines = [["".join(filter(str.isprintable, cell)) for cell in row] for row in (headings, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        typer.echo("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def print_locations(found: Sequence[Mapping[str, Any]], *, with_mw: bool = False) -> None:
     """From their JSON form."""
     headings = (*_HEADINGS, "Mw" if with_mw else "vp/vs", "Flags")
-    print_table(headings, [_row(each, with_mw) for each in found])
+    show(text_table(headings, [_row(each, with_mw) for each in found]))
 
 
 def _row(found: Mapping[str, Any], with_mw: bool) -> list[str]:
     name = found["id" if with_mw else "event_id"]
     if found["time"] is None:
         return [name, *"-" * len(_HEADINGS), f"not located: {found['reason']}"]
-    error = "fixed" if found["depth_fixed"] else f"+- {found['depth_sigma_km']:.1f}"
+    error = "fixed" if found["depth_fixed"] else f"± {found['depth_sigma_km']:.1f}"
     extra = found["magnitude"] if with_mw else (found["wadati"] or {}).get("vp_vs")
     return [
         name,
-        found["time"][:22].replace("T", " "),
+        found["time"][:22],
         f"{found['latitude']:.4f}",
         f"{found['longitude']:.4f}",
         f"{found['depth_km']:.1f} {error}",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from erimo.cli.text_table import text_table
+from erimo.cli.printing import text_table
 
 Record = dict[str, Any]
 
@@ -14,7 +14,7 @@ def describe_events(records: Sequence[Record]) -> str:
         text_table(headings, (row for each in records for row in _rows(each))),
         "Planes are strike/dip/rake and axes trend/plunge. ± is the uncertainty, as a Kagan angle.",
     ]
-    if compared := [_against(each["event_id"], each["main_shock"]) for each in records if each["main_shock"]]:
+    if compared := [_against(each["event_id"], each["mainshock"]) for each in records if each["mainshock"]]:
         against = ("Event", "Main shock explains", "Best rotation", "Then explains", "Kagan angle")
         parts.append(text_table(against, compared))
     if unsolved := [f"{each['event_id']}: {each['reason']}" for each in records if each["reason"]]:

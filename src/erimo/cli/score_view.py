@@ -1,14 +1,13 @@
 """A score for people, or as JSON."""
 
-import json
 from collections import Counter
 from collections.abc import Sequence
 from typing import get_args
 
+from erimo.cli.printing import aligned, show, show_json
 from erimo.simulators.scoring import Result, Verdict
 from erimo.times import NS_PER_S, format_time
 
-_ROW = "{:<19}  {:<7}  {:>5}  {:>5}  {:>5}  {:>6}  {:>6}  {:>8}  {}"
 _HEAD = (
     ("True P", "Verdict", "Dist", "P off", "S off", "S size", "Moment", "Step off", ""),
     ("UTC", "", "km", "s", "s", "ratio", "ratio", "nstrain", ""),
@@ -17,11 +16,9 @@ _HEAD = (
 
 def print_results(results: Sequence[Result], as_json: bool) -> None:
     if as_json:
-        for result in results:
-            print(json.dumps(_record(result)))
+        show_json(map(_record, results))
     elif results:
-        for cells in (*_HEAD, *map(_cells, results)):
-            print(_ROW.format(*cells).rstrip())
+        show(aligned([*_HEAD, *map(_cells, results)]))
 
 
 def summary(results: Sequence[Result]) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from erimo.cli.printing import text_table, with_doubt
+
 Record = dict[str, Any]
 
 _PARTS = {
@@ -45,26 +47,17 @@ def describe(records: Sequence[Record]) -> str:
 
 
 def _table(headings: list[str], rows: list[list[str]]) -> str:
-    if not rows:
-        return ""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows))
+    return text_table(headings, rows) if rows else ""
 
 
-def _doubted(value: float, sigma: float | None, places: int = 1) -> str:
-    return f"{value:+.{places}f} ± " + ("?" if sigma is None else f"{sigma:.{places}f}")
-
-
-def _field(record: Record, name: str, unit: str, places: int = 1) -> str:
-    return _doubted(record[f"{name}_{unit}"], record[f"{name}_sigma_{unit}"], places)
+def _field(record: Record, name: str, unit: str) -> str:
+    return with_doubt(record[f"{name}_{unit}"], record[f"{name}_sigma_{unit}"], signed=True)
 
 
 def _gauge(gauge: Record) -> list[str]:
     drift = gauge["vault_drift"]
     words = (
-        f"{_field(drift, 'total', 'nanostrain', 0)}, decay {drift['decay_days']:.0f} days"
-        if drift
-        else "none"
+        f"{_field(drift, 'total', 'nanostrain')}, decay {drift['decay_days']:.0f} days" if drift else "none"
     )
     return [
         gauge["channel"],
@@ -87,13 +80,13 @@ def _line(line: Record) -> list[str]:
 def _responses(gauges: Sequence[Record]) -> Iterator[list[str]]:
     for gauge in gauges:
         for each in gauge["responses"]:
-            yield [gauge["channel"], each["sensor"], _field(each, "response", "nanostrain", 3), each["per"]]
+            yield [gauge["channel"], each["sensor"], _field(each, "response", "nanostrain"), each["per"]]
 
 
 def _rezeroings(gauges: Sequence[Record]) -> Iterator[list[str]]:
     for gauge in gauges:
         for each in gauge["rezeroings"]:
-            size = _doubted(each["nanostrain"], each["sigma_nanostrain"])
+            size = with_doubt(each["nanostrain"], each["sigma_nanostrain"], signed=True)
             yield [gauge["channel"], each["end"][:16] + "Z", size, each["found"]]
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from erimo.analysis.migration.pairs import LEVEL
+from erimo.cli.printing import aligned, with_doubt
 
 Record = dict[str, Any]
 
@@ -25,12 +26,12 @@ def describe_sequence(record: Record) -> str:
         ["Magnitudes", "in steps of {magnitude_step:g}" if record["magnitude_step"] else "not rounded"],
         [
             "Complete from",
-            _unless(record, "completeness", "{completeness_magnitude:g} ± {completeness_sigma:.2f}"),
+            _unless(record, "completeness", "{completeness_magnitude:g} ± {completeness_sigma:.1g}"),
         ],
-        ["b", _unless(record, "b_value", "{b_value:.3f} ± {b_value_sigma:.3f}")],
+        ["b", _unless(record, "b_value", _estimate(record, "b_value"))],
     ]
     if record["b_value"]:
-        rows.append(["a", "{a_value:.2f} ± {a_value_sigma:.2f}"])
+        rows.append(["a", _estimate(record, "a_value")])
     if record["mainshock_time"]:
         size = "" if record["mainshock_magnitude"] is None else ", M {mainshock_magnitude:g}"
         rows.append(["Main shock", "{mainshock_time:.22}" + size])
@@ -39,11 +40,11 @@ def describe_sequence(record: Record) -> str:
     if not record["omori_reason"]:
         doubt = ", within a factor of {omori_c_uncertainty_factor:.3g}"
         rows += [
-            ["p", "{omori_p:.3f} ± {omori_p_sigma:.3f}"],
-            ["c", "{omori_c_days:.3g} days" + (doubt if record["omori_c_uncertainty_factor"] else "")],
-            ["K", "{omori_k:.4g}, within a factor of {omori_k_uncertainty_factor:.3g}"],
+            ["p", _estimate(record, "omori_p")],
+            ["c", "{omori_c_days:.2g} days" + (doubt if record["omori_c_uncertainty_factor"] else "")],
+            ["K", "{omori_k:.3g}, within a factor of {omori_k_uncertainty_factor:.3g}"],
         ]
-    table = _table([[name, form.format(**record)] for name, form in rows])
+    table = aligned([[name, form.format(**record)] for name, form in rows])
     return "\n\n".join(filter(None, [table, "\n".join(_FLAGS[flag] for flag in record["flags"])]))
 
 
@@ -70,7 +71,7 @@ def describe_migration(record: Record) -> str:
         share = "-" if line["forward_share"] is None else f"{line['forward_share']:.1%}"
         rest = "{forward_cells} {backward_cells} {table_p_value:.2g} {p_value:.2g}".format(**line)
         lines.append([f"{line['azimuth_deg']:.0f}", share, *rest.split()])
-    return "\n\n".join([_table(summary), _table(lines), _pairs(record)])
+    return "\n\n".join([aligned(summary), aligned(lines), _pairs(record)])
 
 
 def _pairs(record: Record) -> str:
@@ -85,21 +86,21 @@ def _pairs(record: Record) -> str:
         ]
         rows.append([f"{offset * record['offset_km']:g} km", *cells])
     return (
-        f"Share of pairs that go towards {line['azimuth_deg']:.0f} degrees, and their total\n{_table(rows)}\n"
+        f"Share of pairs that go towards {line['azimuth_deg']:.0f} degrees, and their total\n"
+        f"{aligned(rows)}\n"
         "* uneven by the binomial test at 5 %, which overstates: pairs share earthquakes."
     )
 
 
 def _speed(record: Record) -> str:
-    return record.get("reason") or "{speed_km_per_day:.3g} ± {speed_sigma_km_per_day:.2g} km/day".format(
-        **record
+    return record.get("reason") or (
+        f"{with_doubt(record['speed_km_per_day'], record['speed_sigma_km_per_day'])} km/day"
     )
+
+
+def _estimate(record: Record, name: str) -> str:
+    return "" if record[name] is None else with_doubt(record[name], record[f"{name}_sigma"])
 
 
 def _unless(record: Record, name: str, form: str) -> str:
     return f"none: {{{name}_reason}}" if record[f"{name}_reason"] else form
-
-
-def _table(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

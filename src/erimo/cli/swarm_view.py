@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from erimo.cli.text_table import text_table
+from erimo.cli.printing import aligned, text_table
 
 Record = dict[str, Any]
 
@@ -45,13 +45,11 @@ def _tables(record: Record) -> list[str]:
 def _totals(record: Record) -> str:
     unit, days = record["amplitude_unit"] or "", record["daily_counts"]
     busiest = max(days, key=days.get)
-    lines = [
-        f"{'Earthquakes':15}{record['count']} in {len(days)} days; at most {days[busiest]}, on {busiest}"
-    ]
+    rows = [("Earthquakes", f"{record['count']} in {len(days)} days; at most {days[busiest]}, on {busiest}")]
     for key, (title, form) in _LINES.items():
         text = form.format(**record[key], unit=unit) if record[key] else f"none: {record['reasons'][key]}"
-        lines.append(f"{title:15}{text}".rstrip())
-    return "\n".join(lines)
+        rows.append((title, text))
+    return aligned(rows)
 
 
 def describe_readings(records: Sequence[Record]) -> str:

@@ -138,7 +138,7 @@ def _colours(results: Sequence[Result]) -> list[str]:
 
 def _agreements(axes: Axes, solved: Sequence[Result]) -> None:
     series = {"Own solution": [each.record["agreement"] for each in solved]}
-    if compared := [each.record["main_shock"] for each in solved if each.record["main_shock"]]:
+    if compared := [each.record["mainshock"] for each in solved if each.record["mainshock"]]:
         series["Main shock, rotated"] = [each["rotated_agreement"] for each in compared]
         series["Main shock"] = [each["agreement"] for each in compared]
     axes.hist(list(series.values()), np.linspace(0, 1, 11).tolist(), label=list(series))
@@ -147,7 +147,7 @@ def _agreements(axes: Axes, solved: Sequence[Result]) -> None:
 
 
 def _rotations(axes: Axes, solved: Sequence[Result]) -> None:
-    compared = [each.record["main_shock"] for each in solved]
+    compared = [each.record["mainshock"] for each in solved]
     turns = [[each["rotation_deg"] for each in compared if each["reversed"] == way] for way in (False, True)]
     axes.hist(turns, range(-180, 181, 15), stacked=True, label=["As it is", "Reversed"])
     axes.set(title="Best rotation of the main shock", xlabel="Degrees clockwise", ylabel="Events")
@@ -158,9 +158,9 @@ def _rotations(axes: Axes, solved: Sequence[Result]) -> None:
 def _trends(row: Sequence[Axes], placed: Sequence[Result]) -> None:
     by_size, by_time, chart = row
     origins, colours = [each.origin for each in placed if each.origin], _colours(placed)
-    if placed[0].record["main_shock"]:
+    if placed[0].record["mainshock"]:
         label, top = "Kagan angle to the main shock, degrees", 120
-        values = [each.record["main_shock"]["kagan_deg"] for each in placed]
+        values = [each.record["mainshock"]["kagan_deg"] for each in placed]
     else:
         label, top = "Trend of the P axis, degrees", 180
         values = [each.record["p_axis"]["trend_deg"] % 180 for each in placed]

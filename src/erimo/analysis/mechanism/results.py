@@ -53,9 +53,9 @@ def solve(
         record |= _solved(found, usable)
         frames = [each.frame for each in found.solutions]
         sample = np.random.default_rng(0).permutation(found.acceptable)[:30].copy()
-    record["main_shock"] = None
+    record["mainshock"] = None
     if main_shock is not None and usable:
-        record["main_shock"] = _compared(compare(main_shock, usable), main_shock, frames)
+        record["mainshock"] = _compared(compare(main_shock, usable), main_shock, frames)
     record["origin"] = origin and origin.model_dump(
         mode="json", include={"time_ns", "latitude", "longitude", "depth_km", "magnitude"}
     )

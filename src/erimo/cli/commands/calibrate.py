@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, End, PlotFile, Start, time_span
+from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, End, PlotFile, Start, option_time, time_span
+from erimo.cli.outputs import check_outputs, write_output, write_plot
+from erimo.cli.printing import note, show, show_json
 from erimo.errors import InputError
 from erimo.times import NS_PER_S, format_time
 
@@ -27,7 +28,9 @@ _SUSPICIOUS_SCATTER = 1.2
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
-        no_args_is_help=True, help="Find a site's moment constants, or a gauge's sensitivity."
+        no_args_is_help=True,
+        help="Find a site's moment constants, or a gauge's sensitivity.\n\n"
+        "Example: `erimo calibrate site station.toml --data-dir data`",
     )
     group.command()(site)
     group.command()(sensor)
@@ -73,10 +76,10 @@ def site(
     from erimo.formats.known_events import read_known_events
     from erimo.storage.folder import DataFolder
 
-    _check_plot(plot)
+    check_outputs(reads=files, plots=[plot])
     station, paths = _station_and_tables(files)
     options = tables.table_options(encoding, None, None, decimal, missing, columns)
-    events = [event for path in paths for event in read_known_events(path, options, _note)]
+    events = [event for path in paths for event in read_known_events(path, options, note)]
     if station and (data_dir or not paths):
         with DataFolder.read_only(data_dir or DEFAULT_DATA_DIR, station) as folder:
             events += from_catalogue(folder.catalogue.latest(*time_span(start, end)))
@@ -87,7 +90,7 @@ def site(
     events = _without(events, exclude or [])
     deep = [each for each in events if each.step_nanostrain and (each.depth_km or 0) > max_depth_km]
     if deep:
-        _note(f"steps left out, as deeper than {max_depth_km:g} km: {', '.join(each.name for each in deep)}")
+        note(f"steps left out, as deeper than {max_depth_km:g} km: {', '.join(each.name for each in deep)}")
     shallow = [each for each in events if each not in deep]
     fits = {"step_constant": step_constant(shallow), "s_wave_constant": s_wave_constant(events)}
     constants, relation = {key: fit for key, fit in fits.items() if fit}, magnitude_relation(shallow)
@@ -97,19 +100,17 @@ def site(
             f"or three with an S wave; events of known size found: {len(events)}"
         )
     if by_magnitude := sum(each.moment_newton_m is None for each in events):
-        _note(f"for {by_magnitude} of {len(events)} events the known moment is from a magnitude, taken as Mw")
+        note(f"for {by_magnitude} of {len(events)} events the known moment is from a magnitude, taken as Mw")
     for key, fit in constants.items():
         _note_doubts(key, fit)
-    print(
-        "\n".join(map(json.dumps, site_records(constants, relation)))
-        if as_json
-        else site_text(constants, relation)
-    )
+    if as_json:
+        show_json(site_records(constants, relation))
+    else:
+        show(site_text(constants, relation))
     if plot:
         from erimo.analysis.plots.calibration import site_figure
-        from erimo.analysis.plots.style import save_figure
 
-        save_figure(site_figure(constants), plot)
+        write_plot(plot, site_figure(constants))
 
 
 def sensor(
@@ -158,18 +159,15 @@ def sensor(
     """
     from erimo.analysis.sensor import fit_sensor
     from erimo.cli.calibration_view import sensor_csv, sensor_record, sensor_text
-    from erimo.formats.output import write_whole
     from erimo.formats.sensor_readings import read_sensor_readings
 
-    _check_plot(plot)
+    check_outputs(reads=files, writes=[output], plots=[plot])
     station, paths = _station_and_tables(files)
     if len(paths) != 1:
         raise InputError(f"give one table of readings, not {len(paths)}")
-    if output and output.resolve() in [file.resolve() for file in files]:
-        raise InputError(f"--output: {output} is being read; choose another name")
     gauge = _gauge(station, channel) if station else None
     options = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
-    readings = read_sensor_readings(paths[0], channel, options, _note)
+    readings = read_sensor_readings(paths[0], channel, options, note)
     per_setting = _nanostrain_per_setting(readings, length_m, nanostrain_per_kg)
     try:
         if gauge:
@@ -178,7 +176,7 @@ def sensor(
     except InputError as error:
         raise InputError(f"{paths[0]}: {error}") from None
     scale = fit.nanostrain_per_count(-per_setting if shortening else per_setting) if per_setting else None
-    start_ns = time_span(start, None)[0]
+    start_ns = option_time("--start", start)
     if start_ns is None:
         last_ns = time.time_ns() if readings.times_ns is None else int(readings.times_ns[-1])
         start_ns = last_ns - last_ns % NS_PER_S
@@ -186,25 +184,13 @@ def sensor(
     if gauge and scale:
         _check_epoch(gauge, start_ns, scale.value)
     record = sensor_record(fit, scale, former, start_ns)
-    print(json.dumps({"channel": channel, **record}) if as_json else sensor_text(fit, record, channel))
+    show(json.dumps({"channel": channel, **record}) if as_json else sensor_text(fit, record, channel))
     if output:
-        write_whole(output, [sensor_csv(fit)])
+        write_output(output, [sensor_csv(fit)])
     if plot:
         from erimo.analysis.plots.calibration import sensor_figure
-        from erimo.analysis.plots.style import save_figure
 
-        save_figure(sensor_figure(fit), plot)
-
-
-def _note(text: str) -> None:
-    print(f"erimo: {text}", file=sys.stderr)
-
-
-def _check_plot(plot: Path | None) -> None:
-    if plot:
-        from erimo.analysis.plots.style import figure_format
-
-        figure_format(plot)
+        write_plot(plot, sensor_figure(fit))
 
 
 def _station_and_tables(files: list[Path]) -> tuple["Station | None", list[Path]]:
@@ -227,9 +213,9 @@ def _without(events: list["KnownEvent"], excluded: list[str]) -> list["KnownEven
 
 def _note_doubts(key: str, fit: "Constant") -> None:
     if fit.outliers:
-        _note(f"{key}: far from the rest, but kept (see --exclude): {', '.join(fit.outliers)}")
+        note(f"{key}: far from the rest, but kept (see --exclude): {', '.join(fit.outliers)}")
     if fit.scatter_factor < _SUSPICIOUS_SCATTER:
-        _note(f"{key}: the scatter is very small; were these moments computed from the same relation?")
+        note(f"{key}: the scatter is very small; were these moments computed from the same relation?")
 
 
 def _gauge(station: "Station", name: str | None) -> "Channel":
@@ -271,9 +257,9 @@ def _check_epoch(gauge: "Channel", start_ns: int, nanostrain_per_count: float) -
         )
     ratio = nanostrain_per_count / gauge.epoch_at(start_ns).nanostrain_per_count
     if ratio < 0:
-        _note(f"the sign is opposite to that of {gauge.name} so far; check --shortening")
+        note(f"the sign is opposite to that of {gauge.name} so far; check --shortening")
     if abs(math.log(abs(ratio))) > math.log(1.5):
-        _note(
+        note(
             f"the sensitivity is {abs(ratio):.3g} times that of {gauge.name} so far; "
             "check the units and the length"
         )

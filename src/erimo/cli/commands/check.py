@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from erimo.cli.options import AsJson
+from erimo.cli.printing import note, printable, show, text_table
 from erimo.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ def register(app: typer.Typer) -> None:
 
 
 def check(
-    station_file: Annotated[Path, typer.Argument(metavar="STATION", help="The station.toml.")] = Path(
+    station_file: Annotated[Path, typer.Argument(metavar="[STATION]", help="The station.toml.")] = Path(
         "station.toml"
     ),
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 2 on a warning too.")] = False,
@@ -39,16 +40,16 @@ def check(
     warnings = _warnings(station)
     if as_json:
         channels = [_channel_facts(channel) for channel in station.channels]
-        typer.echo(json.dumps({"station": station.id, "channels": channels, "warnings": warnings}))
+        show(json.dumps({"station": station.id, "channels": channels, "warnings": warnings}))
     else:
         _print_station(station)
     for warning in warnings:
-        typer.echo(f"erimo: warning: {warning}", err=True)
+        note(f"erimo: warning: {warning}")
     counted = f"{len(warnings) or 'no'} warning{'' if len(warnings) == 1 else 's'}"
     if warnings and strict:
         raise ConfigError(f"{station_file}: valid, but --strict does not allow its {counted}")
     if not as_json:
-        typer.echo(f"{station_file} is valid, with {counted}.")
+        show(f"{station_file} is valid, with {counted}.")
 
 
 def _warnings(station: "Station") -> list[str]:
@@ -86,31 +87,26 @@ def _channel_facts(channel: "Channel") -> dict[str, Any]:
 
 
 def _print_station(station: "Station") -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
     site, influxdb = station.station, station.influxdb
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for heading in ("Channel", "SEED", "Azimuth", "Rate", "Range (nanostrain)", "Coupling", "Filters"):
-        table.add_column(heading, overflow="fold")
-    for channel in station.channels:
-        lowest, highest = _channel_facts(channel)["range_nanostrain"]
-        table.add_row(
+    headings = ("Channel", "SEED", "Azimuth", "Rate", "Range (nanostrain)", "Coupling", "Filters")
+    rows = [
+        (
             channel.name,
             channel.seed_code,
             f"{channel.azimuth_deg:g}",
             f"{channel.sample_rate_hz:g} Hz" if channel.rate_hz >= 1 else f"{float(1 / channel.rate_hz):g} s",
-            f"{lowest:.4g} to {highest:.4g}",
+            "{:.4g} to {:.4g}".format(*_channel_facts(channel)["range_nanostrain"]),
             "DC" if channel.dc_coupled else "AC",
-            "\n".join(channel.chains) or "none",
+            " ".join(channel.chains) or "none",
         )
-    typer.echo(" ".join(filter(None, [station.id, site.name, f"({site.latitude}, {site.longitude})"])))
-    Console(markup=False).print(table)
+        for channel in station.channels
+    ]
+    show(printable(" ".join(filter(None, [station.id, site.name, f"({site.latitude}, {site.longitude})"]))))
+    show(f"\n{text_table(headings, rows)}\n")
     for sensor in station.sensors:
-        typer.echo(f"Sensor:   {sensor.name}, {sensor.seed_code}, {sensor.kind} in {sensor.quantity.unit}")
+        show(f"Sensor:   {sensor.name}, {sensor.seed_code}, {sensor.kind} in {sensor.quantity.unit}")
     for line in [source.summary for source in station.all_sources] or ["none; `erimo run` needs one"]:
-        typer.echo(f"Source:   {line}")
-    typer.echo(f"InfluxDB: {f'{influxdb.url}, bucket {influxdb.bucket}' if influxdb else 'none'}")
+        show(f"Source:   {line}")
+    show(f"InfluxDB: {f'{influxdb.url}, bucket {influxdb.bucket}' if influxdb else 'none'}")
     if mqtt := station.mqtt:
-        typer.echo(f"MQTT:     {mqtt.address}, {'TLS' if mqtt.tls else 'no TLS'}, {mqtt.encoding}")
+        show(f"MQTT:     {mqtt.address}, {'TLS' if mqtt.tls else 'no TLS'}, {mqtt.encoding}")

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from erimo.cli.options import check_range
 from erimo.errors import InputError
 
 
@@ -31,7 +32,7 @@ def demo(
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
 ) -> None:
-    """Watch the daemon measure simulated earthquakes. It needs no hardware and no set-up.
+    """Watch the daemon measure simulated earthquakes, with no hardware and no set-up.
 
     A simulated instrument feeds the real daemon through a pty, and the live page shows it, until Ctrl-C.
 
@@ -43,8 +44,7 @@ def demo(
     from erimo.cli.demonstration import run_demo
     from erimo.config.web import Web
 
-    if not 1 <= speed <= 1000:
-        raise InputError(f"--speed: {speed:g} must be from 1 to 1000")
+    check_range("--speed", speed, 1, 1000)
     if seconds is not None and not 0 < seconds < math.inf:
         raise InputError(f"--seconds: {seconds:g} must be above 0")
     # The demo runs ahead of the clock on purpose, and says so itself.

@@ -1,6 +1,5 @@
 """`erimo events`."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, End, Start, StationFile, time_span
+from erimo.cli.outputs import check_outputs, write_output
 from erimo.errors import InputError
 
 
@@ -23,6 +23,9 @@ class EventFormat(StrEnum):
     CSV = "csv"
 
 
+_FORMAT_BY_SUFFIX = {".csv": EventFormat.CSV, ".xml": EventFormat.QUAKEML}
+
+
 def register(app: typer.Typer) -> None:
     app.command(rich_help_panel="Data")(events)
 
@@ -34,7 +37,7 @@ def events(
     end: End = None,
     kinds: Annotated[
         list[EventKind] | None,
-        typer.Option("--kind", case_sensitive=False, help="Only events of this kind. May be repeated."),
+        typer.Option("--kind", case_sensitive=False, help="Only events of this kind. Repeatable."),
     ] = None,
     revisions: Annotated[
         bool, typer.Option("--revisions", help="Show every revision, not only each event's last.")
@@ -45,7 +48,9 @@ def events(
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", metavar="FILE", help="With --format: write here, not to stdout."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Write here: a .csv, an .xml, or as --format says."
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -59,14 +64,14 @@ def events(
     from erimo.cli.event_view import print_events
     from erimo.config.station import load_station
     from erimo.formats.events_csv import events_csv
-    from erimo.formats.output import write_whole
     from erimo.formats.quakeml import quakeml
     from erimo.storage.folder import DataFolder
 
-    if file_format and as_json:
-        raise InputError("give either --format or --json, not both")
-    if output and not file_format:
-        raise InputError("--output needs --format quakeml or --format csv")
+    if as_json and (file_format or output):
+        raise InputError("give either --format and --output, or --json")
+    if output and not (file_format := file_format or _FORMAT_BY_SUFFIX.get(output.suffix.lower())):
+        raise InputError(f"--output {output}: give --format quakeml or csv, or end the name in .xml or .csv")
+    check_outputs(reads=[station_file], writes=[output])
     if revisions and file_format is EventFormat.QUAKEML:
         raise InputError("--revisions: QuakeML holds each event once; use --format csv or --json")
     station = load_station(station_file)
@@ -81,7 +86,4 @@ def events(
         print_events(found, as_json, revisions=revisions)
         return
     document = (quakeml if file_format is EventFormat.QUAKEML else events_csv)(station, found)
-    if output:
-        write_whole(output, [document])
-    else:
-        sys.stdout.buffer.write(document)
+    write_output(output, [document])

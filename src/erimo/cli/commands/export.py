@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
@@ -11,7 +11,18 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from erimo.cli.options import DEFAULT_DATA_DIR, DataDir, End, Start, StationFile, time_span
+from erimo.cli.options import (
+    DEFAULT_DATA_DIR,
+    Channels,
+    DataDir,
+    End,
+    Start,
+    StationFile,
+    named_channels,
+    time_span,
+)
+from erimo.cli.outputs import check_outputs, write_output
+from erimo.cli.printing import note, working
 from erimo.errors import InputError
 from erimo.times import NS_PER_DAY, format_time
 
@@ -68,10 +79,7 @@ def export(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
     ] = None,
-    channels: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAMES", help="Only these, in this order, such as AB,CD,pressure."),
-    ] = None,
+    channels: Channels = None,
     chain: Annotated[
         str | None,
         typer.Option(
@@ -88,7 +96,7 @@ def export(
     """Write stored samples as CSV or miniSEED, or the station's response as StationXML.
 
     CSV has a row for each sample, with an empty cell where a channel has none. It works beside a running
-    daemon, and includes the newest samples.
+    daemon, and includes the newest samples. Sensors such as pressure are written if --channels names them.
 
     Example: `erimo export station.toml --data-dir data --units nanostrain --start 2024-06-03 -o june.csv`
     """
@@ -103,6 +111,7 @@ def export(
         raise InputError("miniSEED is not text; give --output FILE")
     if continuous and interval is None:
         raise InputError("--continuous needs --interval minute or hour")
+    check_outputs(reads=[station_file], writes=[output])
     start_ns, end_ns = time_span(start, end)
     station = load_station(station_file)
     interval_s = _INTERVAL_S[interval] if interval else None
@@ -122,20 +131,20 @@ def export(
 
         start_ns = _first_day_ns(station, data_dir) if start_ns is None else start_ns
         chosen, now_ns = selection.channels if channels else station.as_stored().channels, time.time_ns()
-        _write([station_xml(station, chosen, start_ns=start_ns, end_ns=end_ns, created_ns=now_ns)], output)
+        write_output(
+            output, [station_xml(station, chosen, start_ns=start_ns, end_ns=end_ns, created_ns=now_ns)]
+        )
         return
     with DataFolder.read_only(data_dir, station) as folder:
         if continuous:
             selection = replace(selection, offsets=folder.catalogue.latest())
         job = Export(station, partial(folder.read, channels=station.channels + sensors), selection)
         pieces = job.csv() if file_format is Format.CSV else job.mseed()
-        _write(pieces if output is None else _with_progress(job, pieces), output)
+        write_output(output, pieces if output is None else _with_progress(job, pieces))
     if job.reached_ns is None:
-        _note(f"{data_dir}: nothing to export" + (" between those times" if start or end else ""))
+        note(f"{data_dir}: nothing to export" + (" between those times" if start or end else ""))
     if clipped := +job.clipped:
-        _note(
-            "values that are clipped: " + ", ".join(f"{count} on {name}" for name, count in clipped.items())
-        )
+        note("values that are clipped: " + ", ".join(f"{count} on {name}" for name, count in clipped.items()))
 
 
 def _first_day_ns(station: "Station", data_dir: Path) -> int:
@@ -145,12 +154,8 @@ def _first_day_ns(station: "Station", data_dir: Path) -> int:
         with DataFolder.read_only(data_dir, station) as folder:
             for block in folder.read():
                 return block.start_ns - block.start_ns % NS_PER_DAY
-    _note(f"{data_dir} holds no samples, so the station starts in 1970; --start gives it another date")
+    note(f"{data_dir} holds no samples, so the station starts in 1970; --start gives it another date")
     return 0
-
-
-def _note(text: str) -> None:
-    typer.echo(f"erimo: {text}", err=True)
 
 
 def _processing(
@@ -176,14 +181,8 @@ def _channels(
 
     if chain and chain not in CHAIN_BANDS_HZ:
         raise InputError(f"--filter: {chain!r} is not one of {', '.join(CHAIN_BANDS_HZ)}")
-    by_name = {channel.name.upper(): channel for channel in station.as_stored().channels}
-    names = [name.strip() for name in ",".join(wanted or station.channel_names).split(",")]
-    for name in names:
-        if name.upper() not in by_name:
-            raise InputError(
-                f"--channels: {name!r} is not one of {', '.join(station.as_stored().channel_names)}"
-            )
-    chosen = [by_name[name] for name in dict.fromkeys(map(str.upper, names))]
+    stored = station.as_stored()
+    chosen = list(map(stored.channel, named_channels(wanted, stored.channel_names) or station.channel_names))
     unable = [
         channel.name
         for channel in chosen
@@ -194,30 +193,14 @@ def _channels(
         message = f"{processing} is {cause} {', '.join(unable)}"
         if wanted or len(unable) == len(chosen):
             raise InputError(message)
-        _note(f"{message}; left out")
+        note(f"{message}; left out")
     return [channel for channel in chosen if channel.name not in unable]
 
 
-def _write(pieces: Iterable[bytes], output: Path | None) -> None:
-    from erimo.formats.output import write_whole
-
-    if output is not None:
-        write_whole(output, pieces)
-        return
-    try:
-        sys.stdout.buffer.writelines(pieces)
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"stdout: cannot be written: {error.strerror}") from None
-
-
 def _with_progress(job: "Export", pieces: Iterator[bytes]) -> Iterator[bytes]:
-    from rich.console import Console
 
-    with Console(stderr=True).status("Exporting") as status:
+    with working("Exporting") as say:
         for piece in pieces:
             if job.reached_ns is not None:
-                status.update(f"Exported up to {format_time(job.reached_ns)[:16]}")
+                say(f"Exported up to {format_time(job.reached_ns)[:16]}")
             yield piece

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, PlotFile, StationFile
+from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, EventName, PlotFile, StationFile, check_range
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import note, show
 from erimo.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,11 +26,11 @@ def register(app: typer.Typer) -> None:
 
 def fit(
     station_file: StationFile,
-    wanted: Annotated[
-        str, typer.Argument(metavar="EVENT", help="Its id, its time as `erimo events` prints it, or `last`.")
-    ] = "last",
+    wanted: EventName = "last",
     data_dir: DataDir = DEFAULT_DATA_DIR,
-    origins: Annotated[Path | None, _source(metavar="FILE", help="CSV, FDSN text or QuakeML.")] = None,
+    origins: Annotated[
+        Path | None, _source(metavar="FILE", help="A catalogue, or the output of `erimo locate --json`.")
+    ] = None,
     time: Annotated[
         str | None, _source("--time", metavar="TIME", help="Origin time (ISO 8601, UTC).")
     ] = None,
@@ -36,7 +38,7 @@ def fit(
     longitude: Annotated[float | None, _source(metavar="DEG", help="East is positive.")] = None,
     depth_km: Annotated[float | None, _source(metavar="KM", help="Of the hypocentre.")] = None,
     mechanisms: Annotated[
-        Path | None, _source(metavar="FILE", help="JSON lines with event_id, strike, dip and rake.")
+        Path | None, _source(metavar="FILE", help="The output of `erimo mechanism --json`.")
     ] = None,
     strike: Annotated[float | None, _source(metavar="DEG", help="As Aki and Richards define it.")] = None,
     dip: Annotated[float | None, _source(metavar="DEG", help="From 0 to 90.")] = None,
@@ -73,9 +75,9 @@ def fit(
     from erimo.config.station import load_station
     from erimo.storage.folder import DataFolder
 
-    _check_ranges(span_s, rupture_km_s)
-    if plot:
-        _check_plot(plot)
+    check_range("--span-s", span_s, 2, 600)
+    check_range("--rupture-km-s", rupture_km_s, 0.01, 10)
+    check_outputs(reads=[station_file, origins, mechanisms], plots=[plot])
     station = load_station(station_file)
     place = {"time": time, "latitude": latitude, "longitude": longitude, "depth_km": depth_km}
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
@@ -89,37 +91,20 @@ def fit(
             parts = split_shock(seen, span_s) if split or span_s else None
         except NoFitError as error:
             raise InputError(f"event {event.id}: {error}") from None
-    print((fit_json if as_json else fit_text)(event, origin, single.fit, parts, rupture_km_s))
+    show((fit_json if as_json else fit_text)(event, origin, single.fit, parts, rupture_km_s))
     if plot:
-        from erimo.analysis.plots.style import save_figure
         from erimo.analysis.source.figure import fit_figure
 
         title = figure_title(event, single.fit, parts)
-        save_figure(fit_figure(station, (parts or single).traces, origin.time_ns, title, parts), plot)
-
-
-def _check_ranges(span_s: float | None, rupture_km_s: float) -> None:
-    if span_s is not None and not 2 <= span_s <= 600:
-        raise InputError(f"--span-s: {span_s:g} is outside 2 to 600")
-    if not 0.01 <= rupture_km_s <= 10:
-        raise InputError(f"--rupture-km-s: {rupture_km_s:g} is outside 0.01 to 10")
-
-
-def _check_plot(path: Path) -> None:
-    from erimo.extras import require
-
-    require("matplotlib")
-    from erimo.analysis.plots.style import figure_format
-
-    figure_format(path)
+        write_plot(plot, fit_figure(station, (parts or single).traces, origin.time_ns, title, parts))
 
 
 def _origin_in(path: Path, table: "TableOptions", station: "Station", event: "Event") -> "Origin":
+    from erimo.analysis.mechanism.hypocentres import read_hypocentres
     from erimo.analysis.origins.pairing import pair_up
     from erimo.analysis.origins.travel import travel_to
-    from erimo.formats.origins import read_origins
 
-    origins = read_origins(path, note=partial(typer.echo, err=True), table=table).origins
+    origins = read_hypocentres(path, note=note, table=table)
     pairs = pair_up([travel_to(station.station, station.earth, each) for each in origins], [event])
     if event.id not in pairs:
         raise InputError(
@@ -159,7 +144,7 @@ def _origin(
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(
-            f"{_option(str(fault['loc'][0]))}: {fault['msg'].removeprefix('Value error, ')}"
+            f"{_option(str(fault['loc'][0]))}: {fault['msg'].removeprefix('Value error, ').removeprefix('Input ')}"
         ) from None
 
 

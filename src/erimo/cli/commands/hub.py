@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from erimo.cli.options import AsJson, End, Start, time_span
+from erimo.cli.printing import note, show, show_json, text_table
 
 if TYPE_CHECKING:
     from erimo.telemetry.influx_writer import InfluxWriter
@@ -46,8 +47,8 @@ def run(hub_file: HubFile) -> None:
 
     settings = load_hub(hub_file)
     logging.getLogger("erimo").setLevel(logging.INFO)
-    note = logging.getLogger(__name__).warning
-    locator = NetworkLocator(settings.locate, note) if settings.locate.enabled else None
+    warn = logging.getLogger(__name__).warning
+    locator = NetworkLocator(settings.locate, warn) if settings.locate.enabled else None
 
     async def serve() -> None:
         following = Following("hub", lambda: HubService(settings, locator))
@@ -66,24 +67,25 @@ def stations(hub_file: HubFile, as_json: AsJson = False) -> None:
     """
     import time
 
-    from rich.console import Console
-    from rich.table import Table
-
     from erimo.telemetry.hub.store import list_stations
 
     found = _ask(hub_file, lambda influx: list_stations(influx, time.time_ns()))
     if as_json:
-        for station in found:
-            typer.echo(json.dumps(station))
+        show_json(found)
     elif found:
-        table = Table("Station", "State", "Last sample (UTC)", "Encoding", "Name", box=None, pad_edge=False)
-        for each in found:
-            last_sample = (each["last_sample"] or "-")[:19].replace("T", " ")
-            name = "".join(filter(str.isprintable, each["name"]))
-            table.add_row(each["station"], each["state"], last_sample, each["encoding"], name)
-        Console(markup=False).print(table)
+        rows = (
+            (
+                each["station"],
+                each["state"],
+                (each["last_sample"] or "-")[:19],
+                each["encoding"],
+                each["name"],
+            )
+            for each in found
+        )
+        show(text_table(("Station", "State", "Last sample (UTC)", "Encoding", "Name"), rows))
     else:
-        typer.echo("No stations.", err=True)
+        note("No stations.")
 
 
 def events(
@@ -110,10 +112,10 @@ def events(
     ]
     if as_json:
         for source, event in found:
-            typer.echo(json.dumps({"station": source, **event.model_dump(mode="json")}))
+            show(json.dumps({"station": source, **event.model_dump(mode="json")}))
         return
     for name in sorted({source for source, _ in found}):
-        typer.echo(name)
+        show(name)
         print_events([event for source, event in found if source == name], as_json=False)
     if not found:
         print_events([], as_json=False)
@@ -131,12 +133,11 @@ def origins(hub_file: HubFile, start: Start = None, end: End = None, as_json: As
     stored = _ask(hub_file, lambda influx: stored_origins(influx, *span_ns))
     found = [each for each in stored if not each.get("withdrawn")]
     if as_json:
-        for origin in found:
-            typer.echo(json.dumps(origin))
+        show_json(found)
     elif found:
         print_locations(found, with_mw=True)
     else:
-        typer.echo("No origins.", err=True)
+        note("No origins.")
 
 
 def _ask(hub_file: Path, question: Callable[["InfluxWriter"], Awaitable[_Answer]]) -> _Answer:

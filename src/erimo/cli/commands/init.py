@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from erimo.cli.printing import show
 from erimo.errors import InputError
 
 _DEFAULT_FILE = Path("station.toml")
@@ -17,7 +18,7 @@ def register(app: typer.Typer) -> None:
 
 def init(
     path: Annotated[
-        Path, typer.Argument(metavar="PATH", help="The file, or a folder for it.")
+        Path, typer.Argument(metavar="[PATH]", help="The file, or a folder for it.")
     ] = _DEFAULT_FILE,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
@@ -31,13 +32,12 @@ def init(
 
     from erimo.formats.output import write_whole
 
-    try:
-        if path.is_dir():
-            path /= _DEFAULT_FILE
-        if path.exists() and not force:
-            raise InputError(f"{path}: already exists; choose another name, or replace it with --force")
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
+    if path.is_dir():
+        path /= _DEFAULT_FILE
+    if path.exists() and not force:
+        raise InputError(f"{path}: already exists; choose another name, or replace it with --force")
+    if path.parent.is_file():
+        raise InputError(f"{path}: cannot be written: {path.parent} is a file, not a folder")
+    path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, [files("erimo.config").joinpath("erimo.toml").read_bytes()])
-    typer.echo(f"Wrote {path}. Edit it for your station, then run: erimo check {shlex.quote(str(path))}")
+    show(f"Wrote {path}. Edit it for your station, then run: erimo check {shlex.quote(str(path))}")

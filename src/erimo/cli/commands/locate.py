@@ -1,6 +1,5 @@
 """`erimo locate`."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.options import AsJson, PlotFile
+from erimo.cli.options import AsJson, PlotFile, check_range
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import note, progress, show_json
 from erimo.errors import InputError
-from erimo.extras import require
 from erimo.text import quoted
 
 if TYPE_CHECKING:
@@ -19,17 +19,8 @@ if TYPE_CHECKING:
     from erimo.formats.picks import Pick
     from erimo.formats.station_list import Site
 
-_say = partial(typer.echo, err=True)
 _mantle = partial(typer.Option, rich_help_panel="Two mantles")
 _s_minus_p = partial(typer.Option, rich_help_panel="S-P times")
-_LIMITS = {
-    "--depth-km": (-10, 700),
-    "--default-depth-km": (-10, 700),
-    "--pick-sigma-s": (0.001, 30),
-    "--vp-vs": (1.1, 5),
-    "--k-km-s": (0.1, 30),
-    "--landward-vp-km-s": (1, 15),
-}
 
 
 def register(app: typer.Typer) -> None:
@@ -57,7 +48,7 @@ def locate(
     time_from_s_minus_p: Annotated[
         bool, _s_minus_p("--time-from-s-minus-p", help="Hold the origin time at the one from S-P.")
     ] = False,
-    k_km_s: Annotated[
+    omori_km_s: Annotated[
         float | None, _s_minus_p(help="Use no model: distance is this times S-P. Matsushiro's is 6.8.")
     ] = None,
     event: Annotated[
@@ -83,30 +74,31 @@ def locate(
     from erimo.formats.station_list import read_station_list
     from erimo.formats.velocity_model import read_mantles, read_velocity_model
 
-    _check_ranges(depth_km, default_depth_km, pick_sigma_s, vp_vs, k_km_s, landward_vp_km_s)
-    if (model is None) == (k_km_s is None):
-        raise InputError("give either --model FILE, or --k-km-s to locate from S-P times alone")
+    check_range("--depth-km", depth_km, -10, 700)
+    check_range("--default-depth-km", default_depth_km, -10, 700)
+    check_range("--pick-sigma-s", pick_sigma_s, 0.001, 30)
+    check_range("--vp-vs", vp_vs, 1.1, 5)
+    check_range("--omori-km-s", omori_km_s, 0.1, 30)
+    check_range("--landward-vp-km-s", landward_vp_km_s, 1, 15)
+    if (model is None) == (omori_km_s is None):
+        raise InputError("give either --model FILE, or --omori-km-s to locate from S-P times alone")
     if (boundary is None) != (landward_vp_km_s is None):
         raise InputError("--boundary and --landward-vp-km-s go together; Suzuki's landward Pn is 7.5")
-    if k_km_s and (boundary or depth_km is not None):
-        raise InputError("--boundary and --depth-km need --model, not --k-km-s")
-    if plot:
-        require("matplotlib")
-        from erimo.analysis.plots.style import figure_format
-
-        figure_format(plot)
+    if omori_km_s and (boundary or depth_km is not None):
+        raise InputError("--boundary and --depth-km need --model, not --omori-km-s")
+    check_outputs(reads=[picks_file, stations, model, boundary], plots=[plot])
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
-    events = read_picks(picks_file, note=_say, table=table)
+    events = read_picks(picks_file, note=note, table=table)
     if unknown := sorted(set(event or ()) - set(events)):
         raise InputError(f"--event: {picks_file} has no event {quoted(unknown[0])}")
     events = {name: events[name] for name in event or events}
-    sites = _sites(events, read_station_list(stations, note=_say, table=table), stations)
+    sites = _sites(events, read_station_list(stations, note=note, table=table), stations)
     solve: Callable[[Sequence[Pick]], Location]
     mantles = None
     if model:
-        layers = read_velocity_model(model, note=_say, table=table, vp_vs=vp_vs)
+        layers = read_velocity_model(model, note=note, table=table, vp_vs=vp_vs)
         if boundary and landward_vp_km_s:
-            mantles = read_mantles(boundary, layers, landward_vp_km_s, note=_say, table=table)
+            mantles = read_mantles(boundary, layers, landward_vp_km_s, note=note, table=table)
         settings = locator.Settings(
             model=layers,
             mantles=mantles,
@@ -117,25 +109,18 @@ def locate(
             time_from_s_minus_p=time_from_s_minus_p,
         )
         solve = partial(locator.locate, sites=sites, settings=settings)
-    elif k_km_s:
+    elif omori_km_s:
         solve = partial(
-            spheres.locate_by_s_minus_p, sites=sites, k_km_s=k_km_s, vp_vs=vp_vs, p_sigma_s=pick_sigma_s
+            spheres.locate_by_s_minus_p, sites=sites, k_km_s=omori_km_s, vp_vs=vp_vs, p_sigma_s=pick_sigma_s
         )
     events = {name: [pick for pick in picks if pick.station in sites] for name, picks in events.items()}
     located = _locate_all(events, solve, as_json)
     if plot and located:
         from erimo.analysis.location.plots import location_figure
-        from erimo.analysis.plots.style import save_figure
 
-        save_figure(location_figure(located, sites, mantles.boundary if mantles else ()), plot)
+        write_plot(plot, location_figure(located, sites, mantles.boundary if mantles else ()))
     elif plot:
-        _say(f"{plot}: not drawn, since no event was located")
-
-
-def _check_ranges(*values: float | None) -> None:
-    for (option, (low, high)), value in zip(_LIMITS.items(), values, strict=True):
-        if value is not None and not low <= value <= high:
-            raise InputError(f"{option}: {value:g} is outside {low:g} to {high:g}")
+        note(f"{plot}: not drawn, since no event was located")
 
 
 def _sites(
@@ -149,23 +134,19 @@ def _sites(
     if names and not sites:
         raise InputError(f"{path}: it has none of the picks' stations, which are {lacking}")
     if len(sites) < len(names):
-        _say(f"{path}: {len(names) - len(sites)} stations are not listed, and were left out: {lacking}")
+        note(f"{path}: {len(names) - len(sites)} stations are not listed, and were left out: {lacking}")
     return sites
 
 
 def _locate_all(
     events: "Mapping[str, Sequence[Pick]]", solve: "Callable[[Sequence[Pick]], Location]", as_json: bool
 ) -> "list[tuple[Location, Sequence[Pick]]]":
-    from rich.console import Console
-    from rich.progress import track
 
     from erimo.analysis.location.results import NotLocatedError
     from erimo.cli.location_view import print_locations
 
-    located, results, console = [], list[dict[str, Any]](), Console(stderr=True)
-    for name, picks in track(
-        events.items(), "Locating", console=console, transient=True, disable=not console.is_terminal
-    ):
+    located, results = [], list[dict[str, Any]]()
+    for name, picks in progress(events.items(), "Locating"):
         try:
             location = solve(picks)
         except NotLocatedError as error:
@@ -175,8 +156,7 @@ def _locate_all(
             located.append((location, picks))
             results.append({"event_id": name, **location.model_dump(mode="json")})
     if as_json:
-        for result in results:
-            typer.echo(json.dumps(result))
+        show_json(results)
     else:
         print_locations(results)
     return located

@@ -1,6 +1,5 @@
 """`erimo mechanism`."""
 
-import json
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, PlotFile
+from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, OptionalDataDir, PlotFile, check_range
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import note, progress, show, show_json
 from erimo.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 _MOST_SPHERES = 64
 _rays = partial(typer.Option, rich_help_panel="To compute azimuths and take-off angles")
-_note = partial(typer.echo, err=True)
 
 
 def register(app: typer.Typer) -> None:
@@ -38,7 +38,7 @@ def mechanism(
     wanted: Annotated[
         list[str] | None, typer.Option("--event", metavar="ID", help="Only this event. Repeatable.")
     ] = None,
-    main_shock: Annotated[
+    mainshock: Annotated[
         str | None,
         typer.Option(
             metavar="STRIKE/DIP/RAKE", help="Compare with this mechanism, or with an event's, by its id."
@@ -58,7 +58,7 @@ def mechanism(
         Path | None,
         _rays("--station", metavar="STATION", help="Take hypocentres from this station's catalogue."),
     ] = None,
-    data_dir: DataDir = DEFAULT_DATA_DIR,
+    data_dir: OptionalDataDir = None,
     stations: Annotated[Path | None, _rays(metavar="FILE", help="The network's station list.")] = None,
     model: Annotated[Path | None, _rays(metavar="FILE", help="A layered velocity model.")] = None,
     plot: PlotFile = None,
@@ -78,39 +78,31 @@ def mechanism(
     The table has event_id, station, polarity, azimuth_deg and takeoff_deg (from the downward vertical).
     The output of --json goes to `erimo fit --mechanisms`.
 
-    Example: `erimo mechanism polarities.csv --main-shock 122/40/101 --plot spheres.png`
+    Example: `erimo mechanism polarities.csv --mainshock 122/40/101 --plot spheres.png`
     """
     from dataclasses import asdict
-
-    from rich.console import Console
-    from rich.progress import track
 
     from erimo.analysis.mechanism.comparison import tally
     from erimo.analysis.mechanism.results import solve
     from erimo.cli.mechanism_view import describe_events, describe_tallies
     from erimo.formats.polarities import read_polarities
 
-    if not 0 <= wrong_fraction <= 0.4:
-        raise InputError(f"--wrong-fraction: {wrong_fraction:g} is outside 0 to 0.4")
-    if plot or summary_plot:
-        from erimo.analysis.plots.style import figure_format
-
-        for each in filter(None, (plot, summary_plot)):
-            figure_format(each)
+    check_range("--wrong-fraction", wrong_fraction, 0, 0.4)
+    if data_dir and not station_file:
+        raise InputError("--data-dir needs --station")
+    check_outputs(reads=[path, origins_file, station_file, stations, model], plots=[plot, summary_plot])
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
-    events = read_polarities(path, note=_note, table=table)
-    origins = _origins(origins_file, station_file, data_dir, table)
+    events = read_polarities(path, note=note, table=table)
+    origins = _origins(origins_file, station_file, data_dir or DEFAULT_DATA_DIR, table)
     events = _traced(events, origins, stations, model, table)
     _check_rays(path, events, needed=not by_station)
-    main = None if main_shock is None else _main_shock(main_shock, events, wrong_fraction)
+    main = None if mainshock is None else _main_shock(mainshock, events, wrong_fraction)
     if unknown := [each for each in wanted or () if each not in events]:
         raise InputError(f"--event: {path} has no event {unknown[0]!r}")
-    chosen, console = list(dict.fromkeys(wanted or events)), Console(stderr=True)
+    chosen = list(dict.fromkeys(wanted or events))
     results = [
         solve(each, events[each], wrong_fraction=wrong_fraction, main_shock=main, origin=origins.get(each))
-        for each in track(
-            chosen, "Searching", console=console, transient=True, disable=not console.is_terminal
-        )
+        for each in progress(chosen, "Searching")
     ]
     records, tallies = [each.record for each in results], []
     if by_station:
@@ -119,19 +111,21 @@ def mechanism(
         )
         records = [asdict(each) | {"majority_fraction": round(each.majority_fraction, 3)} for each in tallies]
     describe = describe_tallies if by_station else describe_events
-    print("\n".join(map(json.dumps, records)) if as_json else describe(records))
+    if as_json:
+        show_json(records)
+    else:
+        show(describe(records))
     if plot or summary_plot:
         from erimo.analysis.mechanism import figure
-        from erimo.analysis.plots.style import save_figure
 
         if plot and by_station:
-            save_figure(figure.tally_figure(tallies), plot)
+            write_plot(plot, figure.tally_figure(tallies))
         elif plot:
-            save_figure(figure.spheres_figure(results[:_MOST_SPHERES]), plot)
+            write_plot(plot, figure.spheres_figure(results[:_MOST_SPHERES]))
             if len(results) > _MOST_SPHERES:
-                _note(f"{plot}: only the first {_MOST_SPHERES} events are drawn; choose others with --event")
+                note(f"{plot}: only the first {_MOST_SPHERES} events are drawn; choose others with --event")
         if summary_plot:
-            save_figure(figure.summary_figure(results, main), summary_plot)
+            write_plot(summary_plot, figure.summary_figure(results, main))
 
 
 def _origins(
@@ -150,7 +144,7 @@ def _origins(
     if path:
         from erimo.analysis.mechanism.hypocentres import read_hypocentres
 
-        origins |= {each.id: each for each in read_hypocentres(path, note=_note, table=table)}
+        origins |= {each.id: each for each in read_hypocentres(path, note=note, table=table)}
     return origins
 
 
@@ -166,13 +160,13 @@ def _traced(
     from erimo.formats.velocity_model import read_velocity_model
 
     if origins and (lacking := [name for name in events if name not in origins]):
-        _note(f"{len(lacking)} of {len(events)} events have no origin with their id, such as {lacking[0]!r}")
+        note(f"{len(lacking)} of {len(events)} events have no origin with their id, such as {lacking[0]!r}")
     if not stations and not model:
         return events
     if not (stations and model and origins):
         raise InputError("computing rays needs --stations, --model, and origins from --origins or --station")
-    sites = read_station_list(stations, note=_note, table=table)
-    layers = read_velocity_model(model, note=_note, table=table)
+    sites = read_station_list(stations, note=note, table=table)
+    layers = read_velocity_model(model, note=note, table=table)
     return {
         name: with_rays(motions, origins[name], sites, layers) if name in origins else motions
         for name, motions in events.items()
@@ -192,7 +186,7 @@ def _check_rays(path: Path, events: "_Events", *, needed: bool) -> None:
         raise InputError(f"{path}: no reading has a ray; {advice}")
     if needed and lacking:
         names = ", ".join(sorted(set(lacking))[:8])
-        _note(f"{path}: {len(lacking)} readings with no ray were left out, as at {names}; {advice}")
+        note(f"{path}: {len(lacking)} readings with no ray were left out, as at {names}; {advice}")
 
 
 def _main_shock(text: str, events: "_Events", wrong_fraction: float) -> "Array":
@@ -202,14 +196,14 @@ def _main_shock(text: str, events: "_Events", wrong_fraction: float) -> "Array":
     if text in events:
         result = solve(text, events[text], wrong_fraction=wrong_fraction)
         if not result.frames:
-            raise InputError(f"--main-shock: event {text!r} has {result.record['reason']}")
+            raise InputError(f"--mainshock: event {text!r} has {result.record['reason']}")
         return result.frames[0]
     try:
         strike, dip, rake = map(float, text.split("/" if "/" in text else ","))
     except ValueError:
         raise InputError(
-            f"--main-shock: {text!r} is neither an event's id nor angles such as 230/27/90"
+            f"--mainshock: {text!r} is neither an event's id nor angles such as 230/27/90"
         ) from None
     if not (abs(strike) <= 360 and 0 <= dip <= 90 and abs(rake) <= 360):
-        raise InputError(f"--main-shock: in {text!r}, dip must be 0 to 90, and strike and rake within 360")
+        raise InputError(f"--mainshock: in {text!r}, dip must be 0 to 90, and strike and rake within 360")
     return frame_of(Plane(strike, dip, rake))

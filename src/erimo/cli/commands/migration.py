@@ -7,8 +7,9 @@ import typer
 
 from erimo.cli import catalog_options as choosing
 from erimo.cli import table_options as tables
-from erimo.cli.options import AsJson, End, PlotFile, Start
-from erimo.errors import InputError
+from erimo.cli.options import AsJson, End, OptionalDataDir, OptionalStation, PlotFile, Start, check_range
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import show, working
 
 
 def register(app: typer.Typer) -> None:
@@ -17,8 +18,8 @@ def register(app: typer.Typer) -> None:
 
 def migration(
     catalog: choosing.CatalogFile = None,
-    station: choosing.OwnStation = None,
-    data_dir: choosing.OwnDataDir = None,
+    station: OptionalStation = None,
+    data_dir: OptionalDataDir = None,
     mainshock: choosing.Mainshock = None,
     days: choosing.Days = None,
     min_magnitude: choosing.MinMagnitude = None,
@@ -58,17 +59,14 @@ def migration(
 
     Example: `erimo migration comcat.csv --mainshock 1973-06-17T03:55 --days 14 --plot migration.png`
     """
-    from rich.console import Console
 
     from erimo.analysis.migration.results import migration_record
     from erimo.analysis.migration.search import Settings, on_a_plane, search
     from erimo.cli.sequence_view import describe_migration
 
-    for option, width in (("--lag-minutes", lag_minutes), ("--offset-km", offset_km)):
-        if width is not None and not 1e-4 <= width <= 1e8:
-            raise InputError(f"{option}: {width:g} must be from 0.0001 to 1e8")
-    if azimuth_deg is not None and not -360 <= azimuth_deg <= 360:
-        raise InputError(f"--azimuth-deg: {azimuth_deg:g} must be from -360 to 360")
+    check_range("--lag-minutes", lag_minutes, 1e-4, 1e8)
+    check_range("--offset-km", offset_km, 1e-4, 1e8)
+    check_range("--azimuth-deg", azimuth_deg, -360, 360)
     settings = Settings(
         azimuth_deg=azimuth_deg,
         lines=lines,
@@ -90,16 +88,15 @@ def migration(
         radius_km=radius_km,
         depth_km=depth_km,
     )
-    choosing.check_plot(plot, catalog)
+    check_outputs(reads=[catalog, station], plots=[plot])
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
     needs = choice.needs("latitude", "longitude")
     chosen = choice.apply(choosing.read_earthquakes(catalog, station, data_dir, table, needs))
-    with Console(stderr=True).status(f"Pairing {len(chosen.earthquakes)} earthquakes"):
+    with working(f"Pairing {len(chosen.earthquakes)} earthquakes"):
         found = search(on_a_plane(chosen.earthquakes, chosen.mainshock), settings)
     record = migration_record(found)
-    typer.echo(json.dumps(record) if as_json else describe_migration(record))
+    show(json.dumps(record) if as_json else describe_migration(record))
     if plot:
         from erimo.analysis.migration.figure import migration_figure
-        from erimo.analysis.plots.style import save_figure
 
-        save_figure(migration_figure(found), plot)
+        write_plot(plot, migration_figure(found))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from erimo.cli.options import AsJson
+from erimo.cli.printing import aligned, show, with_doubt
 from erimo.errors import InputError
 from erimo.physics.moment import (
     DYNE_CM_PER_NEWTON_M,
@@ -136,13 +137,17 @@ def _show(readings: dict[str, float], moment_newton_m: float, factor: float, as_
     dyne_cm, mw = moment_newton_m * DYNE_CM_PER_NEWTON_M, moment_magnitude(moment_newton_m)
     if as_json:
         moment = {"moment_newton_m": moment_newton_m, "moment_dyne_cm": dyne_cm, "mw": mw}
-        typer.echo(json.dumps({**readings, **moment, "uncertainty_factor": factor}))
+        show(json.dumps({**readings, **moment, "uncertainty_factor": factor}))
         return
+    rows = []
     for key, value in readings.items():
         name, unit = key.split("_")
-        typer.echo(f"{name.capitalize():<10} {value:.4g} {unit}")
-    typer.echo(f"Moment     {moment_newton_m:.2e} N m ({dyne_cm:.2e} dyne cm), within a factor of {factor:g}")
-    typer.echo(f"Mw         {mw:.2f} +- {math.log10(factor) / 1.5:.2f}")
+        rows.append((name.capitalize(), f"{value:.4g} {unit}"))
+    rows += [
+        ("Moment", f"{moment_newton_m:.2e} N m ({dyne_cm:.2e} dyne cm), within a factor of {factor:g}"),
+        ("Mw", with_doubt(mw, math.log10(factor) / 1.5)),
+    ]
+    show(aligned(rows))
 
 
 def register(app: typer.Typer) -> None:

@@ -1,9 +1,7 @@
 """`erimo origins`."""
 
-import json
 from collections.abc import Sequence
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +9,7 @@ import typer
 
 from erimo.cli import table_options as tables
 from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, End, Start, StationFile, time_span
+from erimo.cli.printing import note, show, show_json, text_table, working
 from erimo.errors import InputError
 from erimo.times import format_time
 
@@ -18,8 +17,6 @@ if TYPE_CHECKING:
     from erimo.events import Event, Origin
     from erimo.formats.origins import OriginNews
     from erimo.storage.folder import DataFolder
-
-_say = partial(typer.echo, err=True)
 
 
 def register(app: typer.Typer) -> None:
@@ -68,7 +65,7 @@ def origins(
 
     station = load_station(station_file)
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
-    news = read_origins(file, note=_say, table=table) if file else OriginNews()
+    news = read_origins(file, note=note, table=table) if file else OriginNews()
     news = OriginNews(in_span(news.origins), news.withdrawn_ids)
     with DataFolder.read_only(data_dir, station) as folder:
         if file is None and withdraw_id is None:
@@ -76,12 +73,12 @@ def origins(
             return
         before, after = _apply(folder, news, withdraw_id)
     if file:
-        _say(describe_matches(news.origins, after))
+        note(describe_matches(news.origins, after))
     known = {(event.id, event.revision) for event in before}
     if revised := [event for event in after if (event.id, event.revision) not in known]:
         print_events(revised, as_json)
     else:
-        _say("No event was revised.")
+        note("No event was revised.")
 
 
 def _apply(
@@ -89,8 +86,6 @@ def _apply(
 ) -> "tuple[list[Event], list[Event]]":
     """The events before and after."""
     import time
-
-    from rich.console import Console
 
     from erimo.analysis.origins.matcher import match_origins
     from erimo.storage.catalogue import Catalogue
@@ -101,27 +96,30 @@ def _apply(
         if withdraw_id is not None and not catalogue.origins.bar(withdraw_id):
             raise InputError(f"--withdraw: {withdraw_id!r} is not an origin's id; `erimo origins` lists them")
         catalogue.origins.put_from_file(news.origins, news.withdrawn_ids)
-        with Console(stderr=True).status("Matching") as status:
+        with working("Matching") as say:
             for event in filter(None, match_origins(folder, catalogue, reached_ns=time.time_ns())):
-                status.update(f"Matching: up to {format_time(event.time_ns)[:16]}Z")
+                say(f"Matching: up to {format_time(event.time_ns)[:16]}Z")
         return before, catalogue.latest()
 
 
 def _list(found: "Sequence[Origin]", events: "Sequence[Event]", as_json: bool) -> None:
-    from erimo.cli.event_view import printable
-
     event_ids = {event.origin: event.id for event in events}
-    if not as_json:
-        title = (
-            f"{'Time (UTC)':21} {'Latitude':>8} {'Longitude':>9} {'Depth km':>8} {'Mag':>4}  Id, and event"
+    found = sorted(dict.fromkeys(found), key=lambda origin: origin.time_ns)
+    if as_json:
+        show_json(each.model_dump(mode="json") | {"event_id": event_ids.get(each)} for each in found)
+    elif found:
+        rows = (
+            (
+                format_time(each.time_ns)[:21],
+                f"{each.latitude:.3f}",
+                f"{each.longitude:.3f}",
+                f"{each.depth_km:.1f}",
+                None if each.magnitude is None else f"{each.magnitude:.1f}",
+                each.id,
+                event_ids.get(each),
+            )
+            for each in found
         )
-        typer.echo(title if found else "No origins.", err=not found)
-    for origin in sorted(dict.fromkeys(found), key=lambda origin: origin.time_ns):
-        if as_json:
-            typer.echo(json.dumps(origin.model_dump(mode="json") | {"event_id": event_ids.get(origin)}))
-            continue
-        magnitude = "-" if origin.magnitude is None else f"{origin.magnitude:.1f}"
-        typer.echo(
-            f"{format_time(origin.time_ns)[:21]} {origin.latitude:8.3f} {origin.longitude:9.3f} "
-            f"{origin.depth_km:8.1f} {magnitude:>4}  {printable(origin.id)}  {event_ids.get(origin, '-')}"
-        )
+        show(text_table(("Time (UTC)", "Latitude", "Longitude", "Depth km", "Mag", "Id", "Event"), rows))
+    else:
+        note("No origins.")

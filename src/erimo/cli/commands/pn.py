@@ -1,19 +1,17 @@
 """`erimo pn`."""
 
 import json
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.location_view import print_table
-from erimo.cli.options import AsJson, PlotFile
+from erimo.cli.options import AsJson, PlotFile, check_range
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import note, show, show_json, text_table, with_doubt
 from erimo.errors import InputError
-from erimo.extras import require
 
-_say = partial(typer.echo, err=True)
 PathsFile = Annotated[Path, typer.Argument(metavar="PATHS", help="A row for each path.", show_default=False)]
 
 
@@ -45,28 +43,28 @@ def velocities(
     """
     from erimo.analysis.location.pn import interval_velocities
 
+    check_outputs(reads=[file], plots=[plot])
     table = tables.table_options(encoding, None, None, decimal, missing, columns)
-    paths = interval_velocities(file, note=_say, table=table)
+    paths = interval_velocities(file, note=note, table=table)
     if plot:
-        require("matplotlib")
         from erimo.analysis.location.plots import velocity_figure
-        from erimo.analysis.plots.style import save_figure
 
-        save_figure(velocity_figure(paths), plot)
+        write_plot(plot, velocity_figure(paths))
     if as_json:
-        typer.echo("\n".join(map(json.dumps, paths)))
+        show_json(paths)
         return
     rows = [
         (
             each["event_id"] or "-",
             each["station"],
             f"{each['distance_km']:.1f}",
-            f"{each['velocity_km_s']:.2f}"
-            + (f" +- {each['velocity_sigma_km_s']:.2f}" if each["velocity_sigma_km_s"] else ""),
+            with_doubt(each["velocity_km_s"], each["velocity_sigma_km_s"])
+            if each["velocity_sigma_km_s"]
+            else f"{each['velocity_km_s']:.2f}",
         )
         for each in paths
     ]
-    print_table(("Event", "Station", "Distance km", "Pn km/s"), rows)
+    show(text_table(("Event", "Station", "Distance km", "Pn km/s"), rows))
 
 
 def residuals(
@@ -92,29 +90,28 @@ def residuals(
     """
     from erimo.analysis.location.pn import read_residuals, residual_regression
 
-    if not (1 <= reference_km_s <= 15 and 1 <= distance_km <= 20_000):
-        raise InputError("--reference-km-s must be 1 to 15, and --distance-km 1 to 20000")
+    check_range("--reference-km-s", reference_km_s, 1, 15)
+    check_range("--distance-km", distance_km, 1, 20_000)
+    check_outputs(reads=[file], plots=[plot])
     table = tables.table_options(encoding, None, None, decimal, missing, columns)
-    paths = read_residuals(file, note=_say, table=table)
+    paths = read_residuals(file, note=note, table=table)
     paths = paths[paths[:, 1] < 0] if negative_only else paths
     if (fit := residual_regression(paths, reference_km_s=reference_km_s, at_km=distance_km)) is None:
         raise InputError(f"{file}: the fit needs five or more paths that differ in both offset and distance")
     if plot:
-        require("matplotlib")
         from erimo.analysis.location.plots import regression_figure
-        from erimo.analysis.plots.style import save_figure
 
-        save_figure(regression_figure(paths, fit), plot)
+        write_plot(plot, regression_figure(paths, fit))
     if as_json:
-        typer.echo(json.dumps(fit))
+        show(json.dumps(fit))
         return
     lines = [
         "Paths      {count}, with a scatter of {scatter_s:.2f} s",
-        "a          {a_s:.2f} +- {a_sigma_s:.2f} s",
-        "b          {b_s_km:.5f} +- {b_sigma_s_km:.5f} s per km of offset",
-        "c          {c_s_km:.5f} +- {c_sigma_s_km:.5f} s per km of distance",
+        "a          {a_s:.2f} ± {a_sigma_s:.2f} s",
+        "b          {b_s_km:.5f} ± {b_sigma_s_km:.5f} s per km of offset",
+        "c          {c_s_km:.5f} ± {c_sigma_s_km:.5f} s per km of distance",
         "Speed      {velocity_km_s:.2f} {gradient_per_s:+.2e} x offset km/s, over {distance_km:g} km",
     ]
     if fit["lateral_deviation_km"] is not None:
         lines.append("Ray bows   {lateral_deviation_km:.0f} km towards the faster side")
-    typer.echo("\n".join(lines).format(**fit))
+    show("\n".join(lines).format(**fit))

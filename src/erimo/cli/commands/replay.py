@@ -1,6 +1,5 @@
 """`erimo replay`."""
 
-import sys
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,7 @@ import typer
 
 from erimo.cli import table_options as tables
 from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, StationFile
+from erimo.cli.printing import note, working
 from erimo.errors import ErimoError, InputError
 from erimo.times import format_time
 
@@ -53,7 +53,6 @@ def replay(
 
     Example: `erimo replay station.toml 2024-06-03.mseed --data-dir data`
     """
-    from rich.console import Console
 
     from erimo.cli.event_view import describe_matches, print_events
     from erimo.config.station import load_station
@@ -64,33 +63,29 @@ def replay(
 
     station = load_station(station_file)
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns, units)
-    news = read_origins(origins_file, note=_say, table=table) if origins_file else OriginNews()
-    blocks = read_waveforms(station, files, note=_say, table=table)
+    news = read_origins(origins_file, note=note, table=table) if origins_file else OriginNews()
+    blocks = read_waveforms(station, files, note=note, table=table)
     # A file that cannot be read at all is refused before a folder is made for it.
     first = list(islice(blocks, 1))
     with DataFolder.open(data_dir, station) as folder:
         folder.catalogue.origins.put_from_file(news.origins, news.withdrawn_ids)
-        with Console(stderr=True).status("Replaying") as status:
+        with working("Replaying") as say:
             report = replay_blocks(
-                station, folder, chain(first, blocks), on_progress=lambda now: status.update(_progress(now))
+                station, folder, chain(first, blocks), on_progress=lambda now: say(_progress(now))
             )
         _summarise(report, data_dir)
         if origins_file:
-            _say(describe_matches(news.origins, report.events))
+            note(describe_matches(news.origins, report.events))
         if station.detection.enabled:
             print_events(report.events, as_json)
         else:
-            _say(f"No events were looked for: {station_file} turns detection off.")
+            note(f"No events were looked for: {station_file} turns detection off.")
         if report.fault:
             raise InputError(
                 f"{report.fault}. Only the span above was read; mend the file and replay it again"
             )
         if station.influxdb:
             _send_to_influxdb(station, folder)
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)
 
 
 def _progress(report: "ReplayReport") -> str:
@@ -100,10 +95,10 @@ def _progress(report: "ReplayReport") -> str:
 
 def _summarise(report: "ReplayReport", data_dir: Path) -> None:
     if report.start_ns is not None and report.last_ns is not None:
-        _say(f"Read {format_time(report.start_ns)} to {format_time(report.last_ns)}.")
-    _say(f"Stored {report.new_samples:,} samples in {data_dir}; {report.known_samples:,} were already there.")
+        note(f"Read {format_time(report.start_ns)} to {format_time(report.last_ns)}.")
+    note(f"Stored {report.new_samples:,} samples in {data_dir}; {report.known_samples:,} were already there.")
     if report.differing_samples:
-        _say(
+        note(
             f"Warning: {report.differing_samples:,} of those differ from the stored counts, first "
             f"{report.first_differing}. The stored counts were kept, and used to find events."
         )
@@ -112,12 +107,10 @@ def _summarise(report: "ReplayReport", data_dir: Path) -> None:
 def _send_to_influxdb(station: "Station", folder: "DataFolder") -> None:
     import asyncio
 
-    from rich.console import Console
-
     from erimo.telemetry.influx import drain_to_influxdb
 
     try:
-        with Console(stderr=True).status("Sending to InfluxDB"):
+        with working("Sending to InfluxDB"):
             asyncio.run(drain_to_influxdb(station, folder))
     except ErimoError as error:
         raise ErimoError(

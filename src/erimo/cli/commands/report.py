@@ -1,14 +1,16 @@
 """`erimo report`."""
 
 import re
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from erimo.cli.options import DEFAULT_DATA_DIR, DataDir, StationFile
+from erimo.cli.options import DEFAULT_DATA_DIR, DataDir, EventName, StationFile
+from erimo.cli.outputs import check_outputs, write_output, write_plot
+from erimo.errors import InputError
+from erimo.extras import require
 
 
 class FigureFormat(StrEnum):
@@ -23,9 +25,7 @@ def register(app: typer.Typer) -> None:
 
 def report(
     station_file: StationFile,
-    wanted: Annotated[
-        str, typer.Argument(metavar="EVENT", help="Its id, its time as `erimo events` prints it, or `last`.")
-    ] = "last",
+    wanted: EventName = "last",
     data_dir: DataDir = DEFAULT_DATA_DIR,
     output: Annotated[
         Path | None,
@@ -47,26 +47,23 @@ def report(
 
     Example: `erimo report station.toml 2024-06-03T16:22:58 --data-dir data --figures pdf`
     """
-    from erimo.analysis.plots.style import save_figure
+    require("matplotlib")
     from erimo.analysis.report.choice import choose_event
     from erimo.analysis.report.content import report_sections
     from erimo.analysis.report.page import report_page
     from erimo.config.station import load_station
-    from erimo.errors import InputError
-    from erimo.formats.output import write_whole
     from erimo.storage.folder import DataFolder
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output: {output} must end in .html; --figures writes PNG, PDF or SVG beside it")
+    check_outputs(reads=[station_file], writes=[output])
     station = load_station(station_file)
     with DataFolder.read_only(data_dir, station) as folder:
         event = choose_event(folder.catalogue, wanted)
         sections = report_sections(folder, event)
     output = output or Path(re.sub(r"[^\w.-]", "_", event.id)[:120] + ".html")
-    write_whole(output, [report_page(station, event, sections)])
-    print(f"Wrote {output}", file=sys.stderr)
+    write_output(output, [report_page(station, event, sections)])
     for kind in dict.fromkeys(figures or ()):
         for name, figure in (each for section in sections for each in section.figures.items()):
             path = output.with_name(f"{output.stem}-{name}.{kind}")
-            save_figure(figure, path)
-            print(f"Wrote {path}", file=sys.stderr)
+            write_plot(path, figure)

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, StationFile, time_span
+from erimo.cli.options import (
+    DEFAULT_DATA_DIR,
+    AsJson,
+    Channels,
+    DataDir,
+    StationFile,
+    named_channels,
+    time_span,
+)
+from erimo.cli.printing import note, show
 from erimo.errors import InputError
 from erimo.times import format_time
 
@@ -29,10 +38,7 @@ def rezero(
     end: Annotated[
         str | None, typer.Option(metavar="TIME", help="When the gauges had settled again.")
     ] = None,
-    channels: Annotated[
-        str | None,
-        typer.Option(metavar="NAMES", help="The channels that were moved, such as AB,CD. By default all."),
-    ] = None,
+    channels: Channels = None,
     withdraw_id: Annotated[
         str | None, typer.Option("--withdraw", metavar="ID", help="Take back an offset that was true strain.")
     ] = None,
@@ -40,8 +46,8 @@ def rezero(
 ) -> None:
     """List the gauges' re-zeroings, or declare one that was not recognised.
 
-    With --start and --end it measures the offsets across that span, and turns any event detected in it
-    into a disturbance. It works beside a running daemon.
+    With --start and --end it measures the offsets across that span, on --channels or on all, and turns any
+    event detected in it into a disturbance. It works beside a running daemon.
 
     Example: `erimo rezero station.toml --data-dir data --start 2025-04-01T03:00Z --end 2025-04-01T03:20Z`
     """
@@ -74,22 +80,17 @@ def rezero(
             asyncio.run(rewrite_continuous(station, station.influxdb, folder, event.time_ns))
 
 
-def _channels(station: "Station", names: str | None) -> list["Channel"]:
-    steady = {channel.name.upper(): channel for channel in station.channels if channel.dc_coupled}
-    wanted = [name.strip().upper() for name in names.split(",")] if names else list(steady)
-    for name in wanted:
-        if name not in steady:
-            known = ", ".join(channel.name for channel in steady.values())
-            raise InputError(f"--channels: {name!r} is not one of the DC-coupled channels {known}")
-    return [steady[name] for name in wanted]
+def _channels(station: "Station", wanted: list[str] | None) -> list["Channel"]:
+    steady = [channel.name for channel in station.channels if channel.dc_coupled]
+    return list(map(station.channel, named_channels(wanted, steady, "the DC-coupled channels ") or steady))
 
 
 def _print(events: Sequence["Event"], as_json: bool) -> None:
     from erimo.cli.event_view import describe_offset
 
     if not events and not as_json:
-        typer.echo("No re-zeroings.", err=True)
+        note("No re-zeroings.")
     for event in events:
         sizes = describe_offset(event.offset) if event.offset else "no offset"
         line = f"{format_time(event.time_ns)[:19]}Z  {event.id}  {sizes}  ({', '.join(event.flags)})"
-        typer.echo(event.to_json() if as_json else line)
+        show(event.to_json() if as_json else line)

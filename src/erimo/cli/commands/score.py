@@ -7,6 +7,7 @@ import typer
 
 from erimo.cli import table_options as tables
 from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, End, Start, StationFile, time_span
+from erimo.cli.printing import note
 from erimo.errors import InputError
 
 
@@ -52,7 +53,7 @@ def score(
         raise InputError(f"--offset-s: {offset_s:g} must be within 300 years")
     station = load_station(station_file)
     options = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
-    truths = read_truth(truth, station, options, lambda message: typer.echo(message, err=True))
+    truths = read_truth(truth, station, options, note)
     if all(each.expect == "nothing" for each in truths):
         raise InputError(
             f"{truth}: holds no earthquake that a station could find, so a pass would mean nothing"
@@ -62,5 +63,5 @@ def score(
     results = scoring.score(truths, events, None if offset_s is None else round(offset_s * 1e9))
     print_results(results, as_json)
     failed = sum(result.verdict in scoring.FAILURES for result in results) > allow
-    typer.echo(f"{'Failed' if failed else 'Passed'}: {summary(results)}", err=True)
+    note(f"{'Failed' if failed else 'Passed'}: {summary(results)}")
     raise typer.Exit(int(failed))

@@ -8,7 +8,9 @@ import typer
 
 from erimo.cli import catalog_options as choosing
 from erimo.cli import table_options as tables
-from erimo.cli.options import AsJson, End, PlotFile, Start
+from erimo.cli.options import AsJson, End, OptionalDataDir, OptionalStation, PlotFile, Start
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import show
 from erimo.errors import InputError
 
 
@@ -18,8 +20,8 @@ def register(app: typer.Typer) -> None:
 
 def sequence(
     catalog: choosing.CatalogFile = None,
-    station: choosing.OwnStation = None,
-    data_dir: choosing.OwnDataDir = None,
+    station: OptionalStation = None,
+    data_dir: OptionalDataDir = None,
     mainshock: choosing.Mainshock = None,
     days: choosing.Days = None,
     min_magnitude: choosing.MinMagnitude = None,
@@ -64,7 +66,7 @@ def sequence(
         radius_km=radius_km,
         depth_km=depth_km,
     )
-    choosing.check_plot(plot, catalog)
+    check_outputs(reads=[catalog, station], plots=[plot])
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
     earthquakes = choosing.read_earthquakes(catalog, station, data_dir, table, choice.needs("magnitude"))
     # Completeness shows only in the small earthquakes.
@@ -77,9 +79,8 @@ def sequence(
         min_magnitude=min_magnitude,
         magnitude_step=magnitude_step,
     )
-    typer.echo(json.dumps(found.record()) if as_json else describe_sequence(found.record()))
+    show(json.dumps(found.record()) if as_json else describe_sequence(found.record()))
     if plot:
-        from erimo.analysis.plots.style import save_figure
         from erimo.analysis.sequence.figure import sequence_figure
 
-        save_figure(sequence_figure(found), plot)
+        write_plot(plot, sequence_figure(found))

@@ -1,7 +1,6 @@
 """`erimo simulate`."""
 
 import math
-import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -11,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from erimo.cli.outputs import check_outputs, write_output
+from erimo.cli.printing import note, show
 from erimo.errors import InputError
 
 if TYPE_CHECKING:
@@ -90,8 +91,10 @@ def simulate(
         if not 0 < duration_s <= LONGEST_S:
             raise InputError(f"--duration-s: {duration_s:g} must be above 0, and at most 100 years")
         scenario = scenario.model_copy(update={"duration_s": duration_s})
-    _refuse_overwriting([scenario_file, scenario.station, *scenario.recording], [output, truth, origins])
-    scenario = fitted_to_recording(scenario, station, _say)
+    check_outputs(
+        reads=[scenario_file, scenario.station, *scenario.recording], writes=[output, truth, origins]
+    )
+    scenario = fitted_to_recording(scenario, station, note)
     if output is not None:
         form = form or _format_of(output)
     elif form in (Format.CSV, Format.MSEED):
@@ -103,28 +106,15 @@ def simulate(
         _play(scenario, station, form, speed or 1, port=port, baud=baud, link=link)
 
 
-def _say(message: str) -> None:
-    typer.echo(message, err=True)
-
-
-def _refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    taken = [os.path.realpath(path) for path in inputs if path]
-    for path in filter(None, outputs):
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path}: this run reads or writes that file already; give another name")
-        taken.append(os.path.realpath(path))
-
-
 def _write_truth(scenario: "Scenario", station: "Station", truth: Path | None, origins: Path | None) -> None:
-    from erimo.formats.output import write_whole
     from erimo.simulators.truth import origins_csv, truth_csv
 
     if (truth or origins) and scenario.duration_s is None:
         raise InputError(_NO_END)
     if truth:
-        write_whole(truth, truth_csv(scenario, station))
+        write_output(truth, truth_csv(scenario, station))
     if origins:
-        write_whole(origins, origins_csv(scenario, station))
+        write_output(origins, origins_csv(scenario, station))
 
 
 def _play(
@@ -144,17 +134,21 @@ def _play(
     unplugs_s = [fault.time_s for fault in scenario.faults if fault.kind == "unplug"]
     if unplugs_s and port is None and link is None:
         raise InputError("the scenario unplugs the port, and a new pty has a new name; give --link")
-    source = station.source if isinstance(station.source, SerialSource) else SerialSource(port="pty")
+    serial = [each for each in station.all_sources if isinstance(each, SerialSource)]
+    source = next(
+        (each for each in serial if each.names is None or set(each.names) & set(station.channel_names)),
+        SerialSource(port="pty"),
+    )
     stop = _stop_on_signal()
     encode = lines.line_encoder(station, form or source.protocol)
     chunks = on_the_wire(scenario, _paced(scenario, station, speed, stop), encode)
     if port is not None:
-        lines.send_to_port(chunks, port, baud or source.baud, stop, _say)
+        lines.send_to_port(chunks, port, baud or source.baud, stop, note)
         return
 
     def announce(path: Path) -> None:
-        typer.echo(path)
-        _say(f"Simulated data will flow once a program opens {link or path}. Ctrl-C ends it.")
+        show(str(path))
+        note(f"Simulated data will flow once a program opens {link or path}. Ctrl-C ends it.")
 
     lines.send_to_ptys(
         chunks, link, stop, absent_at_start=0 in unplugs_s, real_time=speed <= 1, announce=announce
@@ -194,7 +188,7 @@ def _write_file(path: Path, scenario: "Scenario", station: "Station", form: Form
     else:
         blocks = _paced(scenario, station, speed, _stop_on_signal())
         files.write_as_it_comes(path, files.encode(scenario, station, lambda: blocks, form))
-    typer.echo(f"Wrote simulated data of {', '.join(station.channel_names)} to {path}.", err=True)
+    note(f"Wrote simulated data of {', '.join(station.channel_names)} to {path}.")
 
 
 def _write_at_once(path: Path, scenario: "Scenario", station: "Station", form: Format) -> None:

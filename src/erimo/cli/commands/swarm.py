@@ -1,15 +1,25 @@
 """`erimo swarm`."""
 
-import json
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, DataDir, End, PlotFile, Start, time_span
+from erimo.cli.options import (
+    AsJson,
+    End,
+    OptionalDataDir,
+    OptionalStation,
+    PlotFile,
+    Start,
+    check_range,
+    file_or_station,
+    time_span,
+)
+from erimo.cli.outputs import check_outputs, write_plot
+from erimo.cli.printing import note, show, show_json
 from erimo.errors import InputError
 from erimo.times import NS_PER_DAY
 
@@ -29,10 +39,8 @@ def swarm(
             metavar="[READINGS]", help="A table of time, s_minus_p_s and amplitude_um, or a catalogue."
         ),
     ] = None,
-    station_file: Annotated[
-        Path | None, typer.Option("--station", metavar="STATION", help="Use this station's own catalogue.")
-    ] = None,
-    data_dir: DataDir = DEFAULT_DATA_DIR,
+    station_file: OptionalStation = None,
+    data_dir: OptionalDataDir = None,
     start: Start = None,
     end: End = None,
     min_amplitude: Annotated[
@@ -73,25 +81,20 @@ def swarm(
     from erimo.analysis.swarm.summary import Settings, reading_record, summarise, swarm_record
     from erimo.cli.swarm_view import describe_readings, describe_swarms
 
-    for option, value, least, most in (
-        ("--min-amplitude", min_amplitude, 0, 1e30),
-        ("--clip-amplitude", clip_amplitude, min_amplitude or 0, 1e30),
-        ("--window-days", window_days, 1, 3660),
-        ("--bin-s", bin_s, 0.01, 100),
-        ("--omori-km-s", omori_km_s, 1, 20),
-        ("--h-per-km", h_per_km, 0, 1),
-    ):
-        if value is not None and not least <= value <= most:
-            raise InputError(f"{option}: {value:g} is outside {least:g} to {most:g}")
-    if plot:
-        from erimo.analysis.plots.style import figure_format
-
-        figure_format(plot)
+    check_range("--min-amplitude", min_amplitude, 0, 1e30)
+    check_range("--clip-amplitude", clip_amplitude, min_amplitude or 0, 1e30)
+    check_range("--min-magnitude", min_magnitude, -10, 10)
+    check_range("--window-days", window_days, 1, 3660)
+    check_range("--bin-s", bin_s, 0.01, 100)
+    check_range("--omori-km-s", omori_km_s, 1, 20)
+    check_range("--h-per-km", h_per_km, 0, 1)
+    path, data_dir = file_or_station(path, station_file, data_dir, "a file of readings")
+    check_outputs(reads=[path], plots=[plot])
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns)
     start_ns, end_ns = time_span(start, end)
-    readings, unit = _read(path, station_file, data_dir, table)
+    readings, unit = _read(path, data_dir, table)
     if min_amplitude and readings and not any(each.amplitude for each in readings):
-        raise InputError(f"--min-amplitude: {path or data_dir} has no amplitudes")
+        raise InputError(f"--min-amplitude: {data_dir or path} has no amplitudes")
     readings = [
         replace(each, clipped=True) if clip_amplitude and (each.amplitude or 0) >= clip_amplitude else each
         for each in readings
@@ -100,7 +103,7 @@ def swarm(
         and (min_magnitude is None or (each.magnitude is not None and each.magnitude >= min_magnitude))
     ]
     if not readings:
-        typer.echo("No earthquakes.", err=True)
+        note(f"No earthquakes, so {plot} was not drawn." if plot else "No earthquakes.")
         return
     first_ns = readings[0].time_ns if start_ns is None else start_ns
     last_ns = readings[-1].time_ns if end_ns is None else end_ns - 1
@@ -124,27 +127,24 @@ def swarm(
     else:
         records = [swarm_record(each, fit, settings) for each in swarms]
     describe = describe_readings if each_event else describe_swarms
-    for text in map(json.dumps, records) if as_json else [describe(records)]:
-        print(text)
+    if as_json:
+        show_json(records)
+    else:
+        show(describe(records))
     if plot:
-        from erimo.analysis.plots.style import save_figure
         from erimo.analysis.swarm.figure import swarm_figure
 
-        save_figure(swarm_figure(swarms, fit, settings), plot)
+        write_plot(plot, swarm_figure(swarms, fit, settings))
 
 
-def _read(
-    path: Path | None, station_file: Path | None, data_dir: Path, table: "TableOptions"
-) -> tuple[list["Reading"], str]:
+def _read(path: Path, data_dir: Path | None, table: "TableOptions") -> tuple[list["Reading"], str]:
     from erimo.analysis.swarm.readings import from_events, from_file
 
-    if path and not station_file:
-        return from_file(path, note=partial(typer.echo, err=True), table=table)
-    if path or not station_file:
-        raise InputError("give either a file of readings, or --station STATION with --data-dir")
+    if data_dir is None:
+        return from_file(path, note=note, table=table)
     from erimo.config.station import load_station
     from erimo.storage.folder import DataFolder
 
-    station = load_station(station_file)
+    station = load_station(path)
     with DataFolder.read_only(data_dir, station) as folder:
         return from_events(folder.catalogue.latest(None, None), station.station.code), "nanostrain"

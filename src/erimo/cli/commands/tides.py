@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from erimo.cli import table_options as tables
-from erimo.cli.options import DEFAULT_DATA_DIR, AsJson, End, PlotFile, Start, StationFile, time_span
+from erimo.cli.options import (
+    DEFAULT_DATA_DIR,
+    AsJson,
+    End,
+    OptionalDataDir,
+    PlotFile,
+    Start,
+    StationFile,
+    time_span,
+)
+from erimo.cli.outputs import check_outputs, note_written, write_output, write_plot
+from erimo.cli.printing import aligned, note, show, with_doubt, working
 from erimo.errors import InputError
 from erimo.times import format_time
 
@@ -32,9 +43,7 @@ def tides(
         list[Path] | None,
         typer.Argument(metavar="[FILE]...", help="miniSEED or CSV. With none, the data folder is read."),
     ] = None,
-    data_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The station's data folder; by default `data`.")
-    ] = None,
+    data_dir: OptionalDataDir = None,
     start: Start = None,
     end: End = None,
     plot: PlotFile = None,
@@ -62,67 +71,47 @@ def tides(
 
     Example: `erimo tides station.toml 2024.csv --plot tides.png --save-model tides.toml`
     """
-    from rich.console import Console
 
     from erimo.analysis.series import series_from_files, series_from_folder
     from erimo.analysis.tides import model_file, results
     from erimo.config.station import load_station
-    from erimo.extras import require
-    from erimo.formats.output import write_whole
     from erimo.storage.folder import DataFolder
 
     if files and data_dir:
         raise InputError("give either files or --data-dir, not both")
-    _refuse_overwriting([station_file, *(files or ())], [plot, output, save_model])
-    if plot:
-        require("matplotlib")
-        from erimo.analysis.plots.style import figure_format
-
-        figure_format(plot)
+    check_outputs(reads=[station_file, *(files or ())], writes=[output, save_model], plots=[plot])
     start_ns, end_ns = time_span(start, end)
     table = tables.table_options(encoding, time_zone, date_order, decimal, missing, columns, units)
     station, removed = load_station(station_file), []
-    with Console(stderr=True).status("Reading") as status:
+    with working("Reading") as say:
 
-        def progress(time_ns: int) -> None:
-            status.update(f"Read up to {format_time(time_ns)[:10]}")
+        def reached(time_ns: int) -> None:
+            say(f"Read up to {format_time(time_ns)[:10]}")
 
         if files:
             series = series_from_files(
-                station, files, note=_note, table=table, start_ns=start_ns, end_ns=end_ns, progress=progress
+                station, files, note=note, table=table, start_ns=start_ns, end_ns=end_ns, progress=reached
             )
         else:
             with DataFolder.read_only(data_dir or DEFAULT_DATA_DIR, station) as folder:
                 removed = folder.catalogue.latest()
-                series = series_from_folder(folder, start_ns=start_ns, end_ns=end_ns, progress=progress)
-        fits = _fit_all(station, series, status.update)
-        status.update("Writing")
+                series = series_from_folder(folder, start_ns=start_ns, end_ns=end_ns, progress=reached)
+        fits = _fit_all(station, series, say)
+        say("Writing")
         if save_model:
             model_file.save_model(results.station_model(station, fits, removed), save_model)
+            note_written(save_model)
         if output:
-            write_whole(output, results.series_csv(series.times_ns, fits))
+            write_output(output, results.series_csv(series.times_ns, fits))
         if plot:
-            from erimo.analysis.plots.style import save_figure
             from erimo.analysis.tides.plot import tides_figure
 
-            save_figure(tides_figure(station, series.times_ns, fits), plot)
+            write_plot(plot, tides_figure(station, series.times_ns, fits))
     for fit in fits:
         if as_json:
-            typer.echo(json.dumps(results.fit_record(fit), allow_nan=False))
+            show(json.dumps(results.fit_record(fit), allow_nan=False))
         else:
             _print_fit(fit, every=every)
-
-
-def _note(text: str) -> None:
-    typer.echo(f"erimo: {text}", err=True)
-
-
-def _refuse_overwriting(inputs: list[Path], outputs: list[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: is named twice, and would be overwritten")
-        taken.add(path.resolve())
 
 
 def _fit_all(station: "Station", series: "Series", say: "Callable[[str], None]") -> list["TideFit"]:
@@ -140,51 +129,51 @@ def _fit_all(station: "Station", series: "Series", say: "Callable[[str], None]")
             faults.append(str(error))
     if not fits:
         raise InputError("; ".join(faults))
-    for text in dict.fromkeys([*faults, *(note for fit in fits for note in fit.notes)]):
-        _note(text)
+    for text in dict.fromkeys([*faults, *(each for fit in fits for each in fit.notes)]):
+        note(text)
     return fits
 
 
 def _print_fit(fit: "TideFit", *, every: bool) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
 
     from erimo.physics.tidal_waves import CONSTITUENTS
 
-    typer.echo(
+    show(
         f"{fit.channel.name} at {fit.channel.azimuth_deg:g}°, {format_time(fit.start_ns)[:10]} to "
         f"{format_time(fit.end_ns)[:10]}: {fit.hours_used} hours used, {fit.hours_rejected} rejected"
     )
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-    headings = ("Wave", "Recorded\nnanostrain", "Recorded\nphase (°)", "Corrected\nnanostrain")
-    for heading in (*headings, "Its ratio to\nbody tide", "Its lag\n(°)"):
-        table.add_column(heading, justify="right", overflow="fold")
+    rows = [
+        ("Wave", "Recorded", "Recorded", "Corrected", "Its ratio to", "Its lag"),
+        ("", "nanostrain", "phase (°)", "nanostrain", "body tide", "(°)"),
+    ]
     for name, each in fit.constituents.items():
         if every or abs(CONSTITUENTS[name].height_m) >= _LEAST_LISTED_HEIGHT_M:
             ratio, lag_deg = each.body_tide_ratio, each.body_tide_lag_deg
-            table.add_row(
-                name,
-                f"{each.amplitude_nanostrain:.3f} ± {each.amplitude_sigma_nanostrain:.3f}",
-                f"{each.phase_deg:.1f} ± {each.phase_sigma_deg:.1f}",
-                f"{each.corrected_amplitude_nanostrain:.3f} "
-                f"± {each.corrected_amplitude_sigma_nanostrain:.3f}",
-                "-" if ratio is None else f"{ratio:.3f} ± {each.body_tide_ratio_sigma:.3f}",
-                "-" if lag_deg is None else f"{lag_deg:+.1f}",
+            rows.append(
+                (
+                    name,
+                    with_doubt(each.amplitude_nanostrain, each.amplitude_sigma_nanostrain),
+                    with_doubt(each.phase_deg, each.phase_sigma_deg),
+                    with_doubt(
+                        each.corrected_amplitude_nanostrain, each.corrected_amplitude_sigma_nanostrain
+                    ),
+                    "-" if ratio is None else with_doubt(ratio, each.body_tide_ratio_sigma),
+                    "-" if lag_deg is None else f"{lag_deg:+.1f}",
+                )
             )
-    Console(markup=False).print(table)
+    show(aligned(rows))
     for response in fit.responses:
-        typer.echo(
-            f"Response to {response.sensor.name}: {response.nanostrain_per_unit:.3f} ± {response.sigma:.3f} "
+        show(
+            f"Response to {response.sensor.name}: {with_doubt(response.nanostrain_per_unit, response.sigma)} "
             f"nanostrain per {response.sensor.quantity.unit}"
         )
     if fit.offsets:
         largest = sorted(fit.offsets, key=lambda each: -abs(each.nanostrain))[:_LISTED_OFFSETS]
         listed = ", ".join(f"{each.nanostrain:+.1f} on {format_time(each.time_ns)[:10]}" for each in largest)
-        typer.echo(f"Offsets: {len(fit.offsets)}; the largest, in nanostrain: {listed}")
+        show(f"Offsets: {len(fit.offsets)}; the largest, in nanostrain: {listed}")
     for change in fit.running_m2.changes():
-        typer.echo(
+        show(
             f"M2 changed by a factor of {change.ratio:.2f} around {format_time(change.time_ns)[:10]}: "
             "check the sensor's gain"
         )
-    typer.echo()
+    show("")
