@@ -16,6 +16,8 @@ demo: .venv/.runtime
 # More workers than two cores, since many tests wait for a daemon or a server.
 test: .venv/.dev servers
 	@sh scripts/find-chromium.sh
+	@# Where PYTHONDONTWRITEBYTECODE is set, each command that a test starts would compile Erimo anew.
+	@$(BIN)/python -m compileall -q src tests/support
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
