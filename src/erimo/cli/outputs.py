@@ -13,16 +13,12 @@ from erimo.formats.output import write_whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STORES = ("archive", "journal", "catalogue.sqlite")
+_STORES = ("archive", "journal", "cursors", "catalogue.sqlite", "erimo.json")
 
 Paths = Sequence[Path | None]
 
 
-def check_outputs(*, reads: Paths, writes: _STORES = ("archive", "journal", "catalogue.sqlite")
-
-Paths = (), plots: _STORES = ("archive", "journal", "catalogue.sqlite")
-
-Paths = ()) -> None:
+def check_outputs(*, reads: Paths, writes: Paths = (), plots: Paths = ()) -> None:
     """Refuse what cannot be written or drawn, or would replace another of the command's files."""
     taken = {os.path.realpath(path) for path in reads if path}
     for path in filter(None, (*writes, *plots)):

@@ -143,9 +143,8 @@ def _origin(
         return Origin.model_validate(fields)
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError(
-            f"{_option(str(fault['loc'][0]))}: {fault['msg'].removeprefix('Value error, ').removeprefix('Input ')}"
-        ) from None
+        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        raise InputError(f"{_option(str(fault['loc'][0]))}: {cause}") from None
 
 
 def _option(key: str) -> str:
