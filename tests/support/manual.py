@@ -36,7 +36,7 @@ def blocks(page, language):
 
 
 def run_erimo(*words):
-    """In this process, since the imports of a new one would cost more than most commands."""
+    """In this process, where what one command imports and warms up serves the next."""
     done = CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
     assert done.exit_code == 0, f"erimo {' '.join(map(str, words))}\n{done.output}"
     return done.stdout
@@ -108,8 +108,8 @@ def _locate(shared):
 
     folder = shared() / "catalogs/picks"
     _copy_first_events(folder / "picks.csv", "picks.csv", 1)
-    for name in ("stations.csv", "model.csv"):
-        _copy(folder / name, name)
+    _copy(folder / "stations.csv", "stations.csv")
+    Path("model.csv").write_text("top_km,vp_km_s\n0,5.9\n30,8.1\n")
     picks = [
         Pick(time=UTCDateTime(time), phase_hint=phase, waveform_id=WaveformStreamID("", station))
         for _, station, phase, time, _ in (
