@@ -157,3 +157,15 @@ def test_in_real_time_a_port_comes_late_vanishes_and_returns_whether_or_not_it_i
     assert "give --link" in erimo("simulate", scenario, status=2).stderr
     assert len(erimo("simulate", scenario, "--link", tmp_path / "port").stdout.split()) == 2
     assert not (tmp_path / "port").is_symlink()
+
+
+def test_the_protocol_may_come_from_one_of_several_sources(scenario, tmp_path):
+    source = '[[sources]]\nport = "/dev/ttyUSB0"\nprotocol = "binary"\n'
+    (tmp_path / "station.toml").write_text(station_toml(source))
+    scenario.write_text('station = "station.toml"\nduration_s = 10')
+    expected = encode_binary(expected_counts(scenario), 0, 10)
+    with (
+        simulating(scenario, "--speed", "inf") as process,
+        serial.Serial(process.stdout.readline().strip(), timeout=60) as port,
+    ):
+        assert port.read(len(expected)) == expected

@@ -24,7 +24,7 @@ _option = partial(typer.Option, rich_help_panel="Choosing earthquakes")
 _MINUTE_NS = 60 * NS_PER_S
 
 CatalogFile = Annotated[
-    Path | None, typer.Argument(metavar="[CATALOG]", help="CSV, FDSN text or QuakeML.", show_default=False)
+    Path | None, typer.Argument(metavar="CATALOG", help="CSV, FDSN text or QuakeML.", show_default=False)
 ]
 Mainshock = Annotated[
     str | None, _option("--mainshock", metavar="TIME", help="Take what follows this shock, or the `largest`.")

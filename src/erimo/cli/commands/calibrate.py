@@ -40,7 +40,7 @@ def register(app: typer.Typer) -> None:
 def site(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Tables of events, or a station.toml for its catalogue."),
+        typer.Argument(metavar="FILE", help="Tables of events, or a station.toml for its catalogue."),
     ],
     data_dir: Annotated[
         Path | None,

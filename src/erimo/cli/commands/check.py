@@ -21,7 +21,7 @@ def register(app: typer.Typer) -> None:
 
 
 def check(
-    station_file: Annotated[Path, typer.Argument(metavar="[STATION]", help="The station.toml.")] = Path(
+    station_file: Annotated[Path, typer.Argument(metavar="STATION", help="The station.toml.")] = Path(
         "station.toml"
     ),
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 2 on a warning too.")] = False,

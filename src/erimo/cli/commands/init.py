@@ -18,7 +18,7 @@ def register(app: typer.Typer) -> None:
 
 def init(
     path: Annotated[
-        Path, typer.Argument(metavar="[PATH]", help="The file, or a folder for it.")
+        Path, typer.Argument(metavar="PATH", help="The file, or a folder for it.")
     ] = _DEFAULT_FILE,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:

@@ -27,9 +27,7 @@ def origins(
     station_file: StationFile,
     file: Annotated[
         Path | None,
-        typer.Argument(
-            metavar="[FILE]", help="Origins to add: CSV, FDSN text or QuakeML.", show_default=False
-        ),
+        typer.Argument(metavar="FILE", help="Origins to add: CSV, FDSN text or QuakeML.", show_default=False),
     ] = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     withdraw_id: Annotated[

@@ -27,7 +27,7 @@ def replay(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="miniSEED, SAC, WIN, CSV or other tables, in any order.",
             show_default=False,
         ),

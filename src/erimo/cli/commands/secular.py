@@ -37,7 +37,7 @@ def register(app: typer.Typer) -> None:
 def secular(
     station_file: StationFile,
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Recordings. By default the data folder.")
+        list[Path] | None, typer.Argument(metavar="FILE", help="Recordings. By default the data folder.")
     ] = None,
     data_dir: OptionalDataDir = None,
     start: Start = None,

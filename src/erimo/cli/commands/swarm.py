@@ -36,7 +36,7 @@ def swarm(
     path: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[READINGS]", help="A table of time, s_minus_p_s and amplitude_um, or a catalogue."
+            metavar="READINGS", help="A table of time, s_minus_p_s and amplitude_um, or a catalogue."
         ),
     ] = None,
     station_file: OptionalStation = None,

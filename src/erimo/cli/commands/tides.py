@@ -41,7 +41,7 @@ def tides(
     station_file: StationFile,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="miniSEED or CSV. With none, the data folder is read."),
+        typer.Argument(metavar="FILE", help="miniSEED or CSV. With none, the data folder is read."),
     ] = None,
     data_dir: OptionalDataDir = None,
     start: Start = None,
