@@ -5,11 +5,13 @@ import hashlib
 import shutil
 import subprocess
 
+import aiomqtt
 import pytest
+from paho.mqtt.client import MQTT_ERR_CONN_LOST
 
 from erimo.acquisition.ascii import encode_ascii
 from erimo.config.mqtt import Broker
-from erimo.telemetry.mqtt.connection import check_broker
+from erimo.telemetry.mqtt.connection import check_broker, connect
 from tests.support.broker import run_mosquitto
 from tests.support.command import erimo
 from tests.support.hubs import erimo_hub
@@ -95,3 +97,14 @@ def test_a_wrong_password_loses_nothing_and_is_mended_without_a_restart(tmp_path
             query = "SELECT counts FROM strain WHERE channel = 'AB'"
             wait_until(lambda: [row["counts"] for row in influxd.query(query)] == counts[0].tolist(), "rows")
     assert "barley" not in daemon.log
+
+
+async def test_a_connection_lost_just_after_a_publish_leaves_its_descriptor_alone(mosquitto, caplog):
+    async with connect(Broker(**mosquitto.section), identifier_suffix="test") as client:
+        paho = client._client
+        paho.publish("erimo/test", b"")
+        # What paho does when it reads that the broker has gone.
+        paho._loop_rc_handle(MQTT_ERR_CONN_LOST)
+        with pytest.raises(aiomqtt.MqttError):
+            await anext(client.messages)
+    assert [record.message for record in caplog.records if record.name == "asyncio"] == []

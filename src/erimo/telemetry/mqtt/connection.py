@@ -7,6 +7,7 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 import aiomqtt
 
@@ -24,6 +25,24 @@ _library_log.setLevel(logging.CRITICAL)
 
 class BrokerError(ErimoError):
     """The broker cannot be used now."""
+
+
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt notes the descriptor now and watches it later, when it may have passed to another file."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:  # noqa: BLE001 - raised to whoever uses the connection
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch_if_open() -> None:
+            if (descriptor := sock.fileno()) >= 0:
+                self._loop.add_writer(descriptor, write)
+
+        self._loop.call_soon_threadsafe(watch_if_open)
 
 
 def topic(station: Station, leaf: str) -> str:
@@ -49,7 +68,7 @@ async def connect(
         settings, identifier = station_or_settings, f"erimo-{identifier_suffix}"
     if settings is None:
         raise ConfigError("mqtt: missing; add an [mqtt] section that names the broker")
-    client = aiomqtt.Client(
+    client = _Client(
         settings.host,
         settings.port_in_use,
         username=settings.username,
