@@ -49,7 +49,7 @@ function details(event) {
     rows.push(["Distance", `${fixed(event.distance_km, 0)}${doubt} km, from ${event.distance_from === "origin" ? "the origin" : "S − P"}`]);
   }
   if (event.kind !== "local" && event.duration_s) rows.push(["Lasted", duration(event.duration_s)]);
-  if (event.peak_nanostrain !== null) rows.push(["Peak", `${fixed(event.peak_nanostrain, 1)} nanostrain`]);
+  if (event.peak_nanostrain !== null) rows.push(["Peak", `${fixed(event.peak_nanostrain, event.peak_nanostrain < 100 ? 1 : 0)} nanostrain`]);
   if (fit) {
     const quality = `Duration ${fixed(fit.duration_s, 1)} s\nvariance reduction ${fixed(100 * fit.variance_reduction, 0)} %`;
     rows.push(["Waveform fit", quality], ["Fitted moment", moment(fit)]);

@@ -121,7 +121,7 @@ function drawEvents({ pen, x, width }, events, chosen, detailed, bottom) {
     text(pen, words, left, 8, { ink, bold: true });
     return true;
   };
-  const weight = (event) => (event.id === chosen ? 99 : (event.s_wave?.mw ?? 0));
+  const weight = (event) => (event.id === chosen ? 99 : (event.s_wave?.mw ?? (event.flags.includes("rezero") ? 0.5 : 0)));
   for (const event of [...events].sort((a, b) => weight(b) - weight(a))) {
     if (event.kind === "slow" && event.duration_s) line(pen, x(event.ms), TOP - 2, x(event.ms + event.duration_s * SECOND), TOP - 2, "pick");
     const marks = detailed ? picks(event) : [["", event.ms]];
