@@ -62,4 +62,4 @@ def test_two_gauges_give_no_tensor(b004, fitted, tmp_path):
 
 def test_too_little_data_and_overwriting_are_refused(b004):
     assert "48 hours" in erimo("tides", *b004, "--end", "2014-01-02", status=2).stderr
-    assert "overwritten" in erimo("tides", "station.toml", "a.csv", "-o", "a.csv", status=2).stderr
+    assert "another name" in erimo("tides", "station.toml", "a.csv", "-o", "a.csv", status=2).stderr

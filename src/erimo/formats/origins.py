@@ -1,6 +1,7 @@
-"""Origins from outside: from a catalogue file, or from a JSON message."""
+"""Origins from outside: from a catalogue file, from JSON lines, or from a JSON message."""
 
 import json
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,11 +12,26 @@ from erimo.events import Origin
 from erimo.formats.catalogs import read_catalog
 from erimo.formats.merge import Note
 from erimo.formats.table_options import TableOptions
+from erimo.text import limited_lines, open_text
 from erimo.times import format_time
 
 ASSUMED_DEPTH_KM = 10.0
 MESSAGE_FORMAT = 1
 MAX_MESSAGE_BYTES = 65_536
+_NO_RECORD = re.compile(r"\s*($|#|//|```)")
+_JSON = re.compile(r'\s*(\[\s*$|\[?\s*\{\s*("|$))')
+_LINE_KEYS = (
+    "time",
+    "latitude",
+    "longitude",
+    "depth_km",
+    "magnitude",
+    "magnitude_type",
+    "moment_newton_m",
+    "strike",
+    "dip",
+    "rake",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +42,8 @@ class OriginNews:
 
 def read_origins(path: Path, *, note: Note, table: TableOptions | None = None) -> OriginNews:
     """An origin with no id is named by its time."""
+    if (located := _read_json_lines(path, note, table)) is not None:
+        return OriginNews(located)
     catalog = read_catalog(path, note=note, table=table, needs=("latitude", "longitude"))
     origins, without_depth, part_mechanisms = [], 0, 0
     for entry in catalog.earthquakes:
@@ -72,6 +90,38 @@ def parse_origin_message(payload: bytes, place: str) -> OriginNews:
     if not isinstance(fields.get("time"), str):
         raise InputError(f'{place}: time: should be text such as "2024-06-03T16:00:00Z"')
     return OriginNews([_origin(fields, place)])
+
+
+def _read_json_lines(path: Path, note: Note, table: TableOptions | None) -> list[Origin] | None:
+    """What `erimo locate --json` printed, or None for any other kind of file."""
+    with open_text(path, table.encoding if table else None) as file:
+        head = file.read(MAX_MESSAGE_BYTES).split("\n")
+    if not _JSON.match(next((text for text in head if not _NO_RECORD.match(text)), "")):
+        return None
+    with open_text(path, table.encoding if table else None) as file:
+        found = [
+            _located(f"{path}: line {number}", text)
+            for number, text in enumerate(limited_lines(path, file), 1)
+            if not _NO_RECORD.match(text)
+        ]
+    if unlocated := found.count(None):
+        note(f"{path}: {unlocated} of {len(found)} events left out: not located")
+    return [origin for origin in found if origin]
+
+
+def _located(place: str, text: str) -> Origin | None:
+    try:
+        fields = json.loads(text)
+        name = fields["id"] if "id" in fields else fields["event_id"]
+    except (ValueError, RecursionError, KeyError, TypeError):
+        raise InputError(
+            f"{place}: each line must be one JSON object with an event_id, as from `erimo locate --json`; "
+            "a catalogue must be CSV, FDSN text or QuakeML"
+        ) from None
+    if fields.get("latitude") is None:
+        return None
+    wanted = {key: fields[key] for key in _LINE_KEYS if fields.get(key) is not None}
+    return parse_origin_message(json.dumps(wanted | {"id": str(name)}).encode(), place).origins[0]
 
 
 def _origin(fields: object, place: str) -> Origin:

@@ -100,11 +100,11 @@ def fit(
 
 
 def _origin_in(path: Path, table: "TableOptions", station: "Station", event: "Event") -> "Origin":
-    from erimo.analysis.mechanism.hypocentres import read_hypocentres
     from erimo.analysis.origins.pairing import pair_up
     from erimo.analysis.origins.travel import travel_to
+    from erimo.formats.origins import read_origins
 
-    origins = read_hypocentres(path, note=note, table=table)
+    origins = read_origins(path, note=note, table=table).origins
     pairs = pair_up([travel_to(station.station, station.earth, each) for each in origins], [event])
     if event.id not in pairs:
         raise InputError(

@@ -142,9 +142,9 @@ def _origins(
                 if event.origin:
                     origins[event.id] = origins[event.origin.id] = event.origin
     if path:
-        from erimo.analysis.mechanism.hypocentres import read_hypocentres
+        from erimo.formats.origins import read_origins
 
-        origins |= {each.id: each for each in read_hypocentres(path, note=note, table=table)}
+        origins |= {each.id: each for each in read_origins(path, note=note, table=table).origins}
     return origins
 
 

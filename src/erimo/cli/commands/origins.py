@@ -27,7 +27,11 @@ def origins(
     station_file: StationFile,
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="FILE", help="Origins to add: CSV, FDSN text or QuakeML.", show_default=False),
+        typer.Argument(
+            metavar="FILE",
+            help="Origins to add: a catalogue, or the output of `erimo locate --json`.",
+            show_default=False,
+        ),
     ] = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     withdraw_id: Annotated[

@@ -35,7 +35,11 @@ def replay(
     data_dir: DataDir = DEFAULT_DATA_DIR,
     origins_file: Annotated[
         Path | None,
-        typer.Option("--origins", metavar="FILE", help="Origins to match: CSV, FDSN text or QuakeML."),
+        typer.Option(
+            "--origins",
+            metavar="FILE",
+            help="Origins to match: a catalogue, or the output of `erimo locate --json`.",
+        ),
     ] = None,
     as_json: AsJson = False,
     encoding: tables.Encoding = None,
