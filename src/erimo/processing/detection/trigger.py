@@ -24,10 +24,13 @@ class _Band:
     lag: int
     long: int
     least_long: int
+    stricter: float = 1.0
 
 
 _FAST = _Band(short=1, lag=1, long=32, least_long=12)
 _MIDDLE = _Band(short=2, lag=2, long=64, least_long=32)
+# An earthquake stays in that background for a minute, and would hide its first aftershocks.
+_MIDDLE_IN_A_CODA = _Band(short=2, lag=2, long=16, least_long=16, stricter=2.0)
 # The long lag keeps surface waves, which grow for minutes, out of their own background.
 _SLOW = _Band(short=16, lag=128, long=256, least_long=128)
 _SLOW_MEAN_CELLS = 8
@@ -73,9 +76,9 @@ class Trigger:
         self._cell_energies, self._cell_means = energies[:, -MEMORY_CELLS:], means[:, -MEMORY_CELLS:]
 
         count = len(edges) - 1
-        quick = self._stands_out(energies, _FAST, count) | self._stands_out(
-            _curvature(means, 1) ** 2, _MIDDLE, count
-        )
+        bends = _curvature(means, 1) ** 2
+        quick = self._stands_out(energies, _FAST, count) | self._stands_out(bends, _MIDDLE, count)
+        quick |= self._stands_out(bends, _MIDDLE_IN_A_CODA, count)
         slow = self._stands_out(_curvature(means, _SLOW_MEAN_CELLS) ** 2, _SLOW, count)
         return [Alarm(int(starts_ns[cell]), slow=not quick[cell]) for cell in np.flatnonzero(quick | slow)]
 
@@ -89,7 +92,7 @@ class Trigger:
             valid_cells = _running_sum((~missing).astype(np.float64), band.long)[:, :count]
         short = _running_sum(energies[:, band.long + band.lag :], band.short) / band.short
         long = _running_sum(energies, band.long)[:, :count] / np.maximum(valid_cells, 1)
-        above = (short > self._energy_ratio * np.maximum(long, self._floor)) & (
+        above = (short > band.stricter * self._energy_ratio * np.maximum(long, self._floor)) & (
             valid_cells >= band.least_long
         )
         return np.asarray(above.any(axis=0))
