@@ -37,7 +37,7 @@ def test_counts_and_histograms(tmp_path):
     assert found["s_minus_p"]["histograms"] == {"2024-06-01": [0, 1, 0, 1], "2024-06-04": [0, 0, 0, 1]}
     assert found["s_minus_p"]["unread"] == 1
     assert found["reasons"].keys() == {"ishimoto_iida", "attenuation"}
-    assert "outside 1 to" in erimo("swarm", path, "--window-days", 0, status=2).stderr
+    assert "must be from 1 to" in erimo("swarm", path, "--window-days", 0, status=2).stderr
 
 
 def test_the_table_and_the_figure(tmp_path):
