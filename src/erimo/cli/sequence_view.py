@@ -86,7 +86,8 @@ def _pairs(record: Record) -> str:
         ]
         rows.append([f"{offset * record['offset_km']:g} km", *cells])
     return (
-        f"Share of pairs that go towards {line['azimuth_deg']:.0f} degrees, and their total\n"
+        f"Share of pairs that go towards {line['azimuth_deg']:.0f} degrees, and their total.\n"
+        "The verdict weighs all lags, also those longer than this table's, and may disagree with it.\n"
         f"{aligned(rows)}\n"
         "* uneven by the binomial test at 5 %, which overstates: pairs share earthquakes."
     )

@@ -14,7 +14,7 @@ from erimo.telemetry.feed import PipelineFeed
 class Detecting:
     """`announce` is called on the event loop, once for each revision that is new to the catalogue."""
 
-    interval_s = 1.0
+    interval_s = 2.0
 
     def __init__(self, station: Station, folder: DataFolder, announce: Callable[[Event], None]) -> None:
         self._catalogue = folder.catalogue

@@ -1,8 +1,6 @@
 """Recorded samples through the same pipeline, and into the same stores, as live ones."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +10,7 @@ from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import SECOND_LOOK, Event
-from erimo.processing.pipeline import Pipeline, PipelineOutput
+from erimo.processing.pipeline import Pipeline
 from erimo.storage.catalogue import TRUNCATED
 from erimo.storage.folder import DataFolder
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
@@ -23,7 +21,7 @@ CONTEXT_NS = 6 * 3600 * NS_PER_S
 NEIGHBOUR_NS = 600 * NS_PER_S
 
 _EVENTS_CURSOR = "events"
-_BLOCKS_UNDER_WAY = 12
+_REVISIONS_AT_ONCE = 50
 _ARCHIVE_EVERY_COUNTS = 1 << 21
 
 
@@ -55,17 +53,16 @@ def replay_blocks(
     folder.archive_pending(final=True)
     journal_end, follower_was_done = folder.journal.end, _follower_is_done(folder)
     report = ReplayReport()
+    store, detection = _Store(folder, report), _Detection(station, folder)
     strain_names = set(station.channel_names)
-    with ThreadPoolExecutor(max_workers=1) as worker:
-        store, detection = _Store(folder, report), _Detection(station, folder, worker)
-        for block in _until_fault(blocks, report):
-            stored = store.add(block)
-            if not strain_names.isdisjoint(block.channels):
-                detection.push(stored)
-            on_progress(report)
-        folder.journal.sync()
-        folder.archive_pending(final=True)
-        report.events = detection.finish()
+    for block in _until_fault(blocks, report):
+        stored = store.add(block)
+        if not strain_names.isdisjoint(block.channels):
+            detection.push(stored)
+        on_progress(report)
+    folder.journal.sync()
+    folder.archive_pending(final=True)
+    report.events = detection.finish()
     if station.detection.enabled:
         _apply_origins(folder, report, on_progress)
     if follower_was_done and folder.journal.end != journal_end:
@@ -157,13 +154,11 @@ class _Store:
 class _Detection:
     """Shows the detector the stored record around the files too, so that a join splits no earthquake."""
 
-    def __init__(self, station: Station, folder: DataFolder, worker: Executor) -> None:
-        """`worker` is one thread, which detects while this one decodes, packs and waits for the disk."""
-        self._worker = worker
-        self._under_way: deque[Future[PipelineOutput]] = deque()
+    def __init__(self, station: Station, folder: DataFolder) -> None:
         self._pipeline = Pipeline(station, signals=False)
         self._folder = folder
         self._end_ns: int | None = None
+        self._unstored: list[Event] = []
         self._seen: dict[str, Event] = {}
 
     def push(self, block: Block) -> None:
@@ -171,19 +166,14 @@ class _Detection:
             self._warm_up(block.start_ns - round(block.grid.period_ns / 2))
         end_ns = block.end_ns - round(block.grid.period_ns / 2)
         self._end_ns = end_ns if self._end_ns is None else max(self._end_ns, end_ns)
-        self._under_way.append(self._worker.submit(self._pipeline.push, block))
-        self._collect(leave=_BLOCKS_UNDER_WAY)
-
-    def _collect(self, *, leave: int) -> None:
-        while len(self._under_way) > leave:
-            self._catalogue(self._under_way.popleft().result().events)
+        self._catalogue(self._pipeline.push(block).events, at_least=_REVISIONS_AT_ONCE)
 
     def finish(self) -> list[Event]:
         """The last revision of each event that the files have a part in."""
         end_ns = self._end_ns
         if end_ns is None:
             return []
-        self._collect(leave=0)
+        self._catalogue([])
         events = []
         if any(self._folder.read(end_ns, end_ns + NEIGHBOUR_NS)):
             for block in self._folder.read(end_ns, end_ns + CONTEXT_NS):
@@ -202,7 +192,9 @@ class _Detection:
             # The events that end here were catalogued when these samples were stored.
             self._pipeline.push(block)
 
-    def _catalogue(self, events: Iterable[Event]) -> None:
-        for event in events:
-            self._folder.catalogue.put(event)
-            self._seen[event.id] = event
+    def _catalogue(self, events: Iterable[Event], *, at_least: int = 0) -> None:
+        self._unstored += events
+        if len(self._unstored) >= at_least:
+            self._folder.catalogue.put_all(self._unstored)
+            self._seen |= {event.id: event for event in self._unstored}
+            self._unstored = []

@@ -28,15 +28,19 @@ _STALLED_S = 60.0
 _MOST_SAMPLES_AT_ONCE = 256
 
 
-def line_encoder(station: Station, protocol: str) -> Callable[[Block], bytes]:
+def line_encoder(
+    station: Station, protocol: str, columns: tuple[str, ...] | None = None
+) -> Callable[[Block], bytes]:
+    """`columns` names the channels to send, in order. By default they are the station's."""
+    rows = [station.channel_names.index(name) for name in columns or station.channel_names]
     if len(station.channels_by_rate) > 1:
         raise InputError(
             "a serial line carries one sample rate, but the station's channels differ; use miniSEED"
         )
     if protocol == "ascii":
-        return lambda block: encode_ascii(block.counts)
-    bits = max(channel.bits for channel in station.channels)
-    return lambda block: encode_binary(block.counts, block.first_index, bits)
+        return lambda block: encode_ascii(block.counts[rows])
+    bits = max(station.channels[row].bits for row in rows)
+    return lambda block: encode_binary(block.counts[rows], block.first_index, bits)
 
 
 def paced(blocks: Iterable[Block], speed: float, stop: threading.Event) -> Iterator[Block]:

@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -49,19 +49,28 @@ class Catalogue:
         News of an event that has an origin is kept aside, until `revise` brings the two together.
         """
         with self._writing():
-            stored_id = self._stored_id(event)
-            if stored_id != event.id:
-                self._connection.execute("INSERT OR IGNORE INTO aliases VALUES (?, ?)", (event.id, stored_id))
-            history = self._history(stored_id)
-            # Through JSON, which rounds times, so that it compares with what was stored.
-            event = Event.from_json(event.model_copy(update={"id": stored_id}).to_json())
-            own = None if DECLARED in event.flags else self._own_reading(stored_id)
-            if history and not _supersedes(event, [*history, own.event] if own else history):
-                return None
-            if event.final:
-                note_event(self._connection, event.time_ns)
-            self._set_own_reading(stored_id, event if own else None, applied=False)
-            return None if own else self._append(event, history)
+            return self._put(event)
+
+    def put_all(self, events: Iterable[Event]) -> None:
+        """`put` each, with one wait for the disk."""
+        with self._writing():
+            for event in events:
+                self._put(event)
+
+    def _put(self, event: Event) -> Event | None:
+        stored_id = self._stored_id(event)
+        if stored_id != event.id:
+            self._connection.execute("INSERT OR IGNORE INTO aliases VALUES (?, ?)", (event.id, stored_id))
+        history = self._history(stored_id)
+        # Through JSON, which rounds times, so that it compares with what was stored.
+        event = Event.from_json(event.model_copy(update={"id": stored_id}).to_json())
+        own = None if DECLARED in event.flags else self._own_reading(stored_id)
+        if history and not _supersedes(event, [*history, own.event] if own else history):
+            return None
+        if event.final:
+            note_event(self._connection, event.time_ns)
+        self._set_own_reading(stored_id, event if own else None, applied=False)
+        return None if own else self._append(event, history)
 
     def own_reading(self, event: Event) -> OwnReading:
         """What the station saw by itself of an event from this catalogue."""

@@ -31,7 +31,7 @@ _Result = TypeVar("_Result")
 
 
 class InfluxSink:
-    interval_s = 2.0
+    interval_s = 5.0
 
     def __init__(
         self,

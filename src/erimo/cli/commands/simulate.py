@@ -140,7 +140,12 @@ def _play(
         SerialSource(port="pty"),
     )
     stop = _stop_on_signal()
-    encode = lines.line_encoder(station, form or source.protocol)
+    if source.separator != "," or not set(source.columns or ()) <= set(station.channel_names):
+        raise InputError(
+            f"the source on {source.port} has a separator or columns other than channels, which the "
+            "simulator does not send; use a station file without them"
+        )
+    encode = lines.line_encoder(station, form or source.protocol, source.columns)
     chunks = on_the_wire(scenario, _paced(scenario, station, speed, stop), encode)
     if port is not None:
         lines.send_to_port(chunks, port, baud or source.baud, stop, note)

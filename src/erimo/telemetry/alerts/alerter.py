@@ -24,7 +24,7 @@ _LAST_WAIT_S = 2.0
 
 
 class Alerter:
-    interval_s = 1.0
+    interval_s = 2.0
     reached_ns: int | None = None
 
     def __init__(

@@ -49,7 +49,7 @@ class _Lane:
 
 
 class MqttSink:
-    interval_s = 1.0
+    interval_s = 2.0
 
     def __init__(
         self,
