@@ -70,10 +70,10 @@ def cost(stack, folder, duration_s=120):
         print(f"{name}: {share:.2%} of a core, {figure(each, 'status', 'VmRSS') / 1024:.0f} MiB")
 
 
-def year(stack, folder):
+def year(stack, folder, months=12):
     """At a low rate: InfluxDB would need hours for a year at 6.15 Hz. The first months are the baseline."""
     cable, daemon, port = start(stack, folder, YEAR_RATE_HZ)
-    for month in range(1, 13):
+    for month in range(1, months + 1):
         cable.send(lines(round(365 / 12 * 86_400 * YEAR_RATE_HZ), month))
         while not caught_up(port):
             time.sleep(1)

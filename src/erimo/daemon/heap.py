@@ -3,10 +3,17 @@
 import ctypes
 import platform
 
+_M_MMAP_THRESHOLD = -3
 _M_ARENA_MAX = -8
+_LARGE_BYTES = 256 << 10
 
 
-def share_one_heap() -> None:
-    """glibc gives each thread a heap that stays at its largest size. Call this before threads start."""
+def keep_heap_small() -> None:
+    """Call this before threads start.
+
+    glibc gives each thread a heap that stays at its largest size, and learns to put ever larger arrays there.
+    """
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_ARENA_MAX, 1)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)

@@ -23,7 +23,7 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
 
     from erimo.cli.event_view import describe_event
     from erimo.config.station import load_station
-    from erimo.daemon.heap import share_one_heap
+    from erimo.daemon.heap import keep_heap_small
     from erimo.daemon.service import run_daemon
 
     station = load_station(station_file)
@@ -40,5 +40,5 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
             station, data_dir, stop=stop, on_event=lambda event: log.info("%s", describe_event(event))
         )
 
-    share_one_heap()
+    keep_heap_small()
     asyncio.run(serve())
