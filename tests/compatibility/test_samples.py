@@ -169,7 +169,8 @@ def test_the_daemon_goes_on_where_that_version_stopped(sample, station, expected
         daemon.stop()
 
     whole = [*old_counts, *new_counts[0]]
-    assert_holds(webhook.taken, waiting)
+    # The jump from the sample's years to today may put a follower behind for a moment, which is news.
+    assert_holds([alert for alert in webhook.taken if alert["kind"] != "behind"], waiting)
     assert decoded(served, "MS1")[1].tolist() == obspy_counts(data).tolist() == whole
     assert "damaged" not in daemon.log
     with DataFolder.read_only(data, station) as folder:
