@@ -14,7 +14,7 @@ from erimo.errors import InputError
 from erimo.formats.merge import Note
 from erimo.formats.table import column_key
 from erimo.formats.table_options import TableOptions
-from erimo.text import quoted
+from erimo.text import UNDECODED, quoted
 
 COUNTS = "counts"
 MISSING_MARK = 999_999
@@ -29,7 +29,8 @@ _SPELLINGS = {
 }
 _NOT_COUNTS = re.compile(r".*(strain|volt|ε|e-\d|/).*|[mμu]?v|[nμumc]?m")
 _NOT_THE_SENSORS = re.compile(
-    r"k?pa|bar|psi|(mm|in)hg|k|(°|deg)?f|in|c?m|l/(min|h)|(ml|m3)/\w+|m?v|volts?|counts"
+    r"k?pa|bar|psi|(mm|in)hg|k|in|c?m|l/(min|h)|(ml|m3)/\w+|m?v|volts?|counts"
+    rf"|(°|deg|{UNDECODED.pattern}+)?f"
 )
 _OTHER_MARKS = (7999, 9999, 99_999)
 _NEIGHBOURS = 16
@@ -67,6 +68,11 @@ class CountMaker:
             raise ValueError(f"{channel.name} is in {quoted(written)}, but --units says {given}")
         if unit := stated or given:
             return unit
+        if UNDECODED.search(written):
+            raise ValueError(
+                f"{channel.name} is in {quoted(written)}, which is not UTF-8; "
+                "give --encoding, such as cp932 or cp1252, or the unit with --units"
+            )
         if _NOT_COUNTS.fullmatch(key):
             raise ValueError(
                 f"{channel.name} is in {quoted(written)}; give the digitiser's raw counts or strain, "

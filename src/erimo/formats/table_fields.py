@@ -9,7 +9,7 @@ from typing import Any
 
 from erimo.errors import InputError
 from erimo.formats.merge import Note
-from erimo.formats.table import MAX_ROWS_HELD, Column, Rows, Table, whole_id
+from erimo.formats.table import MAX_ROWS_HELD, Column, Rows, Table, column_key, whole_id
 from erimo.formats.table_numbers import NumberReader
 from erimo.formats.table_options import TableOptions
 from erimo.formats.table_times import TIME_HEADINGS, TimeReader
@@ -17,6 +17,7 @@ from erimo.text import UNDECODED, quoted
 
 KILOMETRES = {"km": 1.0, "m": 1e-3}
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
+_SUMMARIES = ("total", "totals", "grand_total", "average", "合計", "平均")
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +56,9 @@ def read_records(
         empty = False
         if rows.lines[-1] > MAX_ROWS_HELD:
             raise InputError(f"{path}: over {MAX_ROWS_HELD:,} lines; split the file")
+        for row, cell in enumerate(rows.cells[0]):
+            if column_key(cell).rstrip(":") in _SUMMARIES:
+                raise source.cell_error(rows, row, source.columns[0], "sums up other rows; remove this one")
         values = {
             each.names[0]: _values(source, numbers, rows, each, column)
             if column

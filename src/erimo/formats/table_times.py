@@ -31,7 +31,12 @@ _TIME = (
 )
 _DATE = ("date", "日付", "年月日")
 _DAY_OF_YEAR = ("doy", "day_of_year", "jday")
-_CLOCK = (("hour", "hr"), ("minute", "min"), ("second", "sec", "seconds"), ("millisecond", "msec"))
+_CLOCK = {
+    " {}:": ("hour", "hr", "hours", "hh"),
+    "{}": ("minute", "min", "minutes"),
+    ":{}": ("second", "sec", "seconds", "ss"),
+    ".{:0>3}": ("millisecond", "msec"),
+}
 TIME_HEADINGS = (*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", "minute", "second")
 """For a Table's `expected`."""
 
@@ -46,8 +51,9 @@ class TimeReader:
     def __init__(self, table: Table, *names: str) -> None:
         self._table = table
         self._template, self.columns = _layout(table, names)
-        if zone_column := table.find("time_zone", "timezone", "tz", "utc_offset"):
-            self._template, self.columns = self._template + " {}", [*self.columns, zone_column]
+        for ending in (("am/pm", "am_pm", "ampm"), ("time_zone", "timezone", "tz", "utc_offset")):
+            if column := table.find(*ending):
+                self._template, self.columns = self._template + " {}", [*self.columns, column]
         self._order = table.options.date_order
         self._order_sought = self._order is not None
 
@@ -141,8 +147,14 @@ def _layout(table: Table, names: Sequence[str]) -> tuple[str, list[Column]]:
         raise table.error(table.header_line, cause)
     if time:
         return template + " {}", [*columns, time]
-    for clock_names, joint in zip(_CLOCK, (" {}:", "{}", ":{}", ".{:0>3}"), strict=True):
-        if (column := table.find(*clock_names)) is None:
+    for joint, clock_names in _CLOCK.items():
+        # Elsewhere mm is a month or rain.
+        after_hh = ("mm",) if columns[-1].key == "hh" else ()
+        if (column := table.find(*clock_names, *after_hh)) is None:
+            if (second := table.find(*_CLOCK[":{}"])) and second not in columns:
+                name = clock_names[0]
+                cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
+                raise table.error(table.header_line, cause)
             break
         template, columns = template + joint, [*columns, column]
     return template + ("00" if template.endswith(":") else ""), columns
