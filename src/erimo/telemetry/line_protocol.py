@@ -53,7 +53,7 @@ def event_line(site: Tags, revisions: Sequence[Event], *, time_ns: int | None = 
     for event in revisions:
         fields = {key: _withdrawn(value) for key, value in fields.items()}
         record = event.model_dump(mode="json")
-        record["event_time"], record["flags"] = record.pop("time"), ",".join(event.flags)
+        record["event_time"] = record.pop("time")
         if event.p_time_ns is not None and event.s_time_ns is not None:
             record["s_minus_p_s"] = (event.s_time_ns - event.p_time_ns) / 1e9
         fields |= _flattened(record)
@@ -88,6 +88,8 @@ def _flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, Value]:
     for key, value in record.items():
         if isinstance(value, dict):
             fields |= _flattened(value, f"{prefix}{key}_")
+        elif isinstance(value, list):
+            fields[prefix + key] = ",".join(value)
         elif value is not None:
             fields[prefix + key] = value
     return fields
