@@ -213,3 +213,15 @@ def test_isc_gem_with_no_planes(tmp_path):
     assert (entry.id, entry.time_ns, said) == ("16957905", parse_time("1906-04-18T13:12:27.11"), "")
     assert (entry.longitude, entry.magnitude, entry.moment_newton_m) == (-122.403, 7.7, 5e20)
     assert entry.strike_deg is None
+
+
+def test_ten_digits_that_may_be_a_date_and_hour_are_not_taken_for_epoch_seconds(tmp_path):
+    rows = ",latitude,longitude,depth_km\n1973061712,43,146,40\n1973062402,43,147,30\n"
+    with pytest.raises(InputError, match=r"line 2.*YYYYMMDDHH"):
+        read(tmp_path, "time" + rows)
+    assert read(tmp_path, "epoch" + rows)[0][0].time_ns == 1973061712 * 10**9
+
+
+def test_dates_with_no_known_clock_column_are_said_to_be_midnight(tmp_path):
+    _, notes = read(tmp_path, "date,hhmm,latitude,longitude,depth_km\n1973-06-17,0355,43,146,40\n")
+    assert "midnight" in notes

@@ -42,6 +42,8 @@ TIME_HEADINGS = (*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", 
 
 _ISO = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
 _ISO_LINES = {mark: re.compile(f"(?:{_ISO}{mark}\n)*+", re.ASCII) for mark in ("Z", "")}
+_DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
+_DATE_ALONE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}-\d{3}")
 _NO_ZONE_IN_UNIT = re.compile(r"|-|ts|[mun]?s|sec\w*|iso.*|date.*|time|text|unix|epoch|[ymdhsft\W]{4,}", re.I)
 
 
@@ -56,9 +58,13 @@ class TimeReader:
                 self._template, self.columns = self._template + " {}", [*self.columns, column]
         self._order = table.options.date_order
         self._order_sought = self._order is not None
+        self._has_read = False
 
     def read(self, rows: Rows) -> Times:
         texts = self._texts(rows)
+        if not self._has_read:
+            self._has_read = True
+            self._check_first(texts, rows)
         times_ns = self._read_iso(texts)
         if times_ns is None:
             times_ns = np.empty(len(texts), np.int64)
@@ -68,6 +74,18 @@ class TimeReader:
                 except ValueError as error:
                     raise self._table.error(rows.lines[row], f"time {quoted(text.strip())} {error}") from None
         return times_ns
+
+    def _check_first(self, texts: Sequence[str], rows: Rows) -> None:
+        table, column = self._table, self.columns[0]
+        says_epoch = re.search("epoch|unix", column.heading, re.I)
+        if texts and not says_epoch and all(_DATE_AND_HOUR.fullmatch(text.strip()) for text in texts):
+            cause = (
+                f"time {quoted(texts[0].strip())} may be YYYYMMDDHH or seconds since 1970; "
+                "write it like 1973-06-17T12:00, or head the column epoch"
+            )
+            raise table.error(rows.lines[0], cause)
+        if texts and all(_DATE_ALONE.fullmatch(text.strip()) for text in texts):
+            table.note(f"{table.path}: no time of day was found, so all times are midnight (see --column)")
 
     def _texts(self, rows: Rows) -> Sequence[str]:
         cells = [rows.cells[column.index] for column in self.columns]
