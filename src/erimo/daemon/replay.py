@@ -166,20 +166,23 @@ class _Detection:
             self._warm_up(block.start_ns - round(block.grid.period_ns / 2))
         end_ns = block.end_ns - round(block.grid.period_ns / 2)
         self._end_ns = end_ns if self._end_ns is None else max(self._end_ns, end_ns)
-        self._catalogue(self._pipeline.push(block).events, at_least=_REVISIONS_AT_ONCE)
+        self._unstored += self._pipeline.push(block).events
+        if len(self._unstored) >= _REVISIONS_AT_ONCE:
+            self._store_revisions()
 
     def finish(self) -> list[Event]:
         """The last revision of each event that the files have a part in."""
         end_ns = self._end_ns
         if end_ns is None:
             return []
-        self._catalogue([])
+        self._store_revisions()
         events = []
         if any(self._folder.read(end_ns, end_ns + NEIGHBOUR_NS)):
             for block in self._folder.read(end_ns, end_ns + CONTEXT_NS):
                 events += self._pipeline.push(block).events
         events += self._pipeline.flush().events
-        self._catalogue(event for event in events if event.id in self._seen or event.time_ns < end_ns)
+        self._unstored += [event for event in events if event.id in self._seen or event.time_ns < end_ns]
+        self._store_revisions()
         stored = (self._folder.catalogue.current(event) for event in self._seen.values())
         return sorted({each.id: each for each in stored if each}.values(), key=lambda event: event.time_ns)
 
@@ -192,9 +195,7 @@ class _Detection:
             # The events that end here were catalogued when these samples were stored.
             self._pipeline.push(block)
 
-    def _catalogue(self, events: Iterable[Event], *, at_least: int = 0) -> None:
-        self._unstored += events
-        if len(self._unstored) >= at_least:
-            self._folder.catalogue.put_all(self._unstored)
-            self._seen |= {event.id: event for event in self._unstored}
-            self._unstored = []
+    def _store_revisions(self) -> None:
+        self._folder.catalogue.put_all(self._unstored)
+        self._seen |= {event.id: event for event in self._unstored}
+        self._unstored = []

@@ -27,7 +27,7 @@ def epoch_numbers(channel: Channel, times_ns: Times | int) -> NDArray[np.intp]:
 
 def in_force(channel: Channel, time_ns: int) -> Channel:
     """The channel with the `nanostrain_per_count` of that time as its own. It converts later counts alike."""
-    epoch = channel.epochs[int(epoch_numbers(channel, time_ns))]
+    epoch = channel.epoch_at(time_ns)
     return channel.model_copy(update={"nanostrain_per_count": epoch.nanostrain_per_count})
 
 
