@@ -7,8 +7,8 @@ import pytest
 import typer
 
 from erimo.cli.app import build_app
+from erimo.cli.views.settings import FILES, tables
 from erimo.config.base import known_keys
-from erimo.config.station import Station
 from tests.support.manual import FENCE, PAGES, ROOT, blocks
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -16,6 +16,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 def _anchors(page):
     headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.MULTILINE)
+    for file in re.findall(r"<!-- settings: (\w+) -->", page.read_text()):
+        headings += [table.heading for table in tables(file)]
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
@@ -29,12 +31,13 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in pages if f"({page.relative_to(ROOT)})" not in readme.read_text()] == []
 
 
-def test_every_setting_is_documented():
-    text = "".join(page.read_text() for page in PAGES)
-    missing = [
-        key for key in known_keys(Station) if not re.search(rf"[`\[.]{key}[`\] ]|^{key} =", text, re.M)
-    ]
-    assert missing == []
+@pytest.mark.parametrize("file", FILES)
+def test_every_setting_is_in_the_manual(file):
+    found = tables(file)
+    listed = {key.name for table in found for key in table.keys}
+    listed |= {word for table in found for word in re.findall(r"\w+", table.heading)}
+    assert set(known_keys(FILES[file])) - listed == set()
+    assert f"<!-- settings: {file} -->" in (ROOT / "docs/reference/configuration.md").read_text()
 
 
 @each_page

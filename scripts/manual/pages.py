@@ -1,4 +1,4 @@
-"""MkDocs hooks for the pages that come from elsewhere: the README, the commands and the Python API."""
+"""MkDocs hooks for the pages that come from elsewhere: the README, commands, settings and Python API."""
 
 import inspect
 import re
@@ -10,6 +10,7 @@ from mkdocs.structure.files import File
 
 import erimo
 from erimo.cli.app import build_app
+from erimo.cli.views.settings import tables
 
 ROOT = Path(__file__).resolve().parents[2]
 # A link to an example file, which lies outside docs/.
@@ -30,6 +31,7 @@ def on_page_markdown(markdown, **_):
     for mark, write in {"<!-- commands -->": commands, "<!-- api -->": api}.items():
         if mark in markdown:
             markdown = markdown.replace(mark, write())
+    markdown = re.sub(r"<!-- settings: (\w+) -->", lambda mark: "\n".join(settings(mark[1])), markdown)
     return EXAMPLE_LINK.sub(_site_link, markdown)
 
 
@@ -50,6 +52,14 @@ def api():
         and inspect.isclass(kind := function.__annotations__["return"])
     }
     return "\n\n".join(f"::: {path}" for path in dict.fromkeys(homes + sorted(results)))
+
+
+def settings(file):
+    for table in tables(file):
+        yield f"\n### `{table.heading}`\n\n{table.about}\n" if table.heading else ""
+        if table.keys:
+            yield "| Key | Default | Meaning |\n|---|---|---|"
+            yield from (f"| `{key.name}` | {key.default} | {key.meaning} |" for key in table.keys)
 
 
 def commands():

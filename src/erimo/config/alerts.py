@@ -29,17 +29,32 @@ def _web_address(url: str) -> str:
 
 class Alerts(Section):
     webhook_url: Annotated[str, AfterValidator(_web_address)] | None = Field(default=None, repr=False)
+    """An address to which each alert is posted as JSON."""
     webhook_url_file: FilePath | None = None
+    """A file that holds that address. With neither key, `ERIMO_ALERTS_WEBHOOK_URL` is used if it is set."""
     apprise_urls: tuple[str, ...] = Field(default=(), repr=False)
+    """Addresses of chat and mail services, in the form that apprise takes."""
     apprise_urls_file: FilePath | None = None
+    """A file with one such address on each line. Without it, `ERIMO_ALERTS_APPRISE_URLS` is used, with spaces
+    between the addresses."""
     min_magnitude: float = Field(default=5.0, ge=-3, le=10)
+    """The least Mw that raises an alert."""
     min_magnitude_change: float = Field(default=0.3, ge=0.1, le=10)
+    """The least change of Mw that raises a correction."""
     max_event_age_s: float = Field(default=3600.0, gt=0, le=30 * 86_400)
+    """Older events, such as those that a replay adds, raise no alert."""
     max_silence_s: float = Field(default=60.0, gt=0)
+    """How long a channel may send nothing. Three sample periods are allowed if that is longer."""
     max_range_used: float = Field(default=0.9, ge=0.1, le=1)
+    """How near to clipping a channel's level may come: 0 is the middle of the ADC's range, and 1 is either
+    end."""
     max_lag_s: float = Field(default=900.0, gt=0)
+    """How far the archive, the detector or a sink may fall behind the newest sample."""
     min_disk_free_mb: float = Field(default=1000.0, ge=0)
+    """The least free space on the data folder's disk."""
     hold_s: float = Field(default=60.0, ge=0)
+    """How long a fault must last to raise its alarm, and be gone to clear it. An alarm of silence is raised
+    after `max_silence_s` alone."""
 
     @field_validator("apprise_urls", mode="before")
     @classmethod

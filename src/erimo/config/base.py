@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import ErrorDetails
 
 from erimo.errors import ConfigError, InputError
@@ -23,6 +23,16 @@ class Section(BaseModel):
     """A table of a settings file. Unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _note_what_was_meant(cls, table: Any, info: ValidationInfo) -> Any:
+        """For the message on an unknown key, the most like it among the keys of this very section."""
+        if isinstance(table, dict) and (meant := (info.context or {}).get("meant")) is not None:
+            own = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in table.keys() - own:
+                meant[key] = difflib.get_close_matches(key.lower(), own, n=1)
+        return table
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
@@ -39,12 +49,15 @@ SectionT = TypeVar("SectionT", bound=Section)
 def load_toml(model: type[SectionT], path: Path, **context: object) -> SectionT:
     """Read the file at `path` as a `model`, or raise ConfigError. Its validators are given `context`."""
     document = _read_document(path)
+    meant: dict[str, list[str]] = {}
+    context |= {"folder": path.absolute().parent, "meant": meant}
     try:
-        return model.model_validate(document, context={"folder": path.absolute().parent, **context})
+        return model.model_validate(document, context=context)
     except ValidationError as error:
         # A list whose only entry is wrong is also reported as too short, which misleads.
         faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
-        raise ConfigError(f"{path}: " + "; ".join(_describe(model, fault) for fault in faults)) from None
+        causes = "; ".join(_describe(model, fault, meant) for fault in faults)
+        raise ConfigError(f"{path}: {causes}") from None
 
 
 def _read_document(path: Path) -> dict[str, Any]:
@@ -107,13 +120,12 @@ def _syntax_hint(text: str, message: str) -> str:
     return ""
 
 
-def _describe(model: type[Section], fault: ErrorDetails) -> str:
+def _describe(model: type[Section], fault: ErrorDetails, meant: dict[str, list[str]]) -> str:
     place = " ".join(f"#{part + 1}" if isinstance(part, int) else part for part in fault["loc"])
     if fault["type"] == "extra_forbidden":
-        near = difflib.get_close_matches(str(fault["loc"][-1]).lower(), sorted(set(known_keys(model))), n=1)
-        if near == [fault["loc"][-1]]:
-            return f"{place}: this key belongs in another section"
-        cause = f"unknown key (did you mean {near[0]}?)" if near else "unknown key"
+        key = str(fault["loc"][-1])
+        near = f" (did you mean {meant[key][0]}?)" if meant.get(key) else ""
+        cause = ("this key belongs in another section" if key in known_keys(model) else "unknown key") + near
     elif fault["type"] == "missing":
         cause = "missing"
     elif fault["type"] == "path_type":

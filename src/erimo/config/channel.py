@@ -69,8 +69,11 @@ class Calibration(Section):
     """Holds from `start` until the next one. Without `zero_count`, the zero stays as it was."""
 
     start: Annotated[datetime, BeforeValidator(_utc_time)]
+    """When this calibration begins, in UTC unless it has a zone. List them in time order."""
     nanostrain_per_count: float
+    """The new scale."""
     zero_count: int | None = None
+    """The new count at zero strain; by default the former one. It does not change the ADC's range."""
 
     @property
     def start_ns(self) -> int:
@@ -88,18 +91,30 @@ class Epoch(NamedTuple):
 
 class Channel(Section):
     name: Name
+    """Heads the channel's column in files, and tags it in InfluxDB."""
     seed_code: Annotated[str, matching(r"[A-Z0-9]{3}", "three capitals or digits, such as MS1")]
+    """Its miniSEED channel code, such as "MS1" at 6.15 Hz."""
     azimuth_deg: float = Field(ge=-360, le=360)
+    """The gauge's direction, clockwise from true north."""
     sample_rate_hz: SampleRate = 6.15
+    """From one sample an hour to 200 Hz. It is taken as an exact ratio: 6.15 is 123/20."""
     nanostrain_per_count: float
+    """The scale. It is negative if the counts fall as the gauge extends."""
     bits: int = Field(default=10, ge=8, le=32)
+    """The ADC's width. A sample at either end of its range is flagged as clipped."""
     zero_count: int = Field(default=0, ge=0)
+    """The count at zero strain. With 0, counts are signed; otherwise they run from 0 to 2^bits - 1."""
     filters: tuple[ChainName, ...] | None = None
+    """The filter chains to compute; by default, all that the sample rate allows."""
     dc_coupled: bool = True
+    """False behind a DC block. Such a channel shows no strain steps or tides."""
     front_end_lowpass_hz: float | None = Field(default=None, gt=0)
+    """The corner of an analogue low-pass ahead of the ADC. S-wave readings and the waveform fit allow for
+    it."""
     calibrations: tuple[Calibration, ...] = ()
     gladwin_gap_m: float | None = Field(default=None, gt=0, le=0.01)
-    """The reference gap of a Gladwin gauge. Then `nanostrain_per_count` is the slope at `zero_count`."""
+    """The reference gap of a Gladwin gauge, which is 0.0001 at most NOTA stations. `nanostrain_per_count` is
+    then the slope at `zero_count`."""
     file_units_per_count: float | None = Field(default=None, gt=0)
     """For files in a unit of their own, such as volts: how much of it is stored as one count."""
     guessed: tuple[Literal["nanostrain_per_count", "azimuth_deg"], ...] = ()

@@ -51,11 +51,20 @@ class Sensor(Channel):
 
 class EnvironmentChannel(Section):
     name: Name
+    """The name by which a source, or the heading of a column, refers to the sensor."""
     kind: Kind
+    """What it measures, in hPa, °C, mm since the last reading, or L/s."""
     seed_code: Annotated[str, matching(r"[A-Z0-9]{3}", "three capitals or digits, such as UDO")] | None = None
+    """By default the band letter of the rate, and then DO, KO, RO or YQ. A second sensor of a kind ends in 2,
+    so set this if you may reorder the sensors."""
     sample_rate_hz: SampleRate | None = None
+    """The sensor's true rate. By default it is that of the strain on the same serial line; from SeedLink, WIN
+    or files, or with no source, that of the fastest channel; and otherwise once a minute."""
     scale: float = 1.0
+    """A source's number times `scale`, plus `offset`, is the reading. Files hold readings, so neither applies
+    to them."""
     offset: float = 0.0
+    """Added after `scale`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -29,12 +29,19 @@ def _server_address(url: str) -> str:
 
 class InfluxDB(Section):
     url: Annotated[str, AfterValidator(_server_address)] = "http://127.0.0.1:8086"
+    """The server. For HTTPS with a private certificate authority, set `SSL_CERT_FILE`."""
     api: Literal["v1", "v2"] = "v2"
+    """Version 1 writes to `/write`, and version 2 to `/api/v2/write`."""
     bucket: str = Field(default="erimo", min_length=1)
+    """The bucket, which must exist. With "v1" it is the database, which is created if it is missing."""
     org: str = Field(default="erimo", min_length=1)
+    """The organisation, for "v2"."""
     token_file: FilePath | None = None
+    """A file that holds the token. Without it, `ERIMO_INFLUXDB_TOKEN` is used if it is set."""
     username: str | None = Field(default=None, min_length=1)
+    """Log in with a password, as InfluxDB 1 expects."""
     password_file: FilePath | None = None
+    """A file that holds the password. Without it, `ERIMO_INFLUXDB_PASSWORD` is used."""
 
     @model_validator(mode="after")
     def _one_way_to_log_in(self) -> Self:

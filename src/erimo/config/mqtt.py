@@ -21,13 +21,21 @@ class Broker(Section):
     host: Annotated[str, matching(_HOST, "a name or address alone, with no mqtt:// and no port")] = (
         "127.0.0.1"
     )
+    """The broker, which must speak MQTT 5 or 3.1.1."""
     port: int | None = Field(default=None, ge=1, le=65535)
+    """By default 1883, or 8883 with TLS."""
     username: str | None = Field(default=None, min_length=1)
+    """The name to log in with."""
     password_file: FilePath | None = None
+    """A file that holds the password. Without it, `ERIMO_MQTT_PASSWORD` is used."""
     tls: bool = False
+    """Encrypt the connection, and check the broker's certificate and name."""
     ca_file: FilePath | None = None
+    """The authority that signed the broker's certificate, in PEM form; by default the system's."""
     certificate_file: FilePath | None = None
+    """Your own certificate, if the broker asks for one."""
     key_file: FilePath | None = None
+    """The unencrypted key of that certificate."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,5 +66,8 @@ class Broker(Section):
 
 class Mqtt(Broker):
     encoding: Encoding = "lossless"
+    """Companded samples take one byte each, and are exact only near the packet's median."""
     packet_interval_s: float = Field(default=0.0, ge=0, le=60)
+    """The least time between packets. With 0, samples go out as soon as they are in the journal."""
     resend_after_s: float = Field(default=60.0, ge=3, le=3600)
+    """How long to wait for a hub's receipt before sending a message again."""

@@ -34,12 +34,16 @@ class Station(SinkSections):
 
     station: Site
     channels: tuple[Channel, ...] = Field(min_length=1)
+    """One for each strain input. A serial digitiser sends them in this order, unless its source has
+    `columns`."""
     environment: tuple[EnvironmentChannel, ...] = ()
+    """One for each barometer, thermometer, rain gauge or discharge gauge."""
     earth: Earth = Earth()
     moment: MomentConstants = MomentConstants()
     detection: Detection = Detection()
     storage: Storage = Storage()
     source: SerialSource | None = None
+    """The only source. It takes the keys of any type of `[[sources]]`."""
     sources: tuple[Source, ...] = ()
     influxdb: InfluxDB | None = None
     mqtt: Mqtt | None = None
