@@ -43,7 +43,7 @@ def _site_link(link):
 
 def api():
     functions_first = sorted(erimo.__all__, key=lambda name: name[0].isupper())
-    homes = [f"{getattr(erimo, name).__module__}.{name}" for name in functions_first]
+    homes = [f"{inspect.unwrap(getattr(erimo, name)).__module__}.{name}" for name in functions_first]
     # Results are not exported, since nobody makes one, but their methods are part of the API.
     results = {
         f"{kind.__module__}.{kind.__name__}"

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from erimo.api.record import Record
     from erimo.api.secular import fit_secular
     from erimo.api.sequences import migration, sequence
+    from erimo.api.source_fit import fit_source
     from erimo.api.swarms import swarm
     from erimo.api.tides import fit_tides
     from erimo.blocks import Block, SampleGrid
@@ -43,6 +44,7 @@ __all__ = [
     "calibrate_tides",
     "detect",
     "fit_secular",
+    "fit_source",
     "fit_tides",
     "load_station",
     "locate",
@@ -68,6 +70,7 @@ _HOMES = {
     "calibrate_tides": "api.calibration",
     "detect": "api.detection",
     "fit_secular": "api.secular",
+    "fit_source": "api.source_fit",
     "fit_tides": "api.tides",
     "load_station": "formats.station_file",
     "locate": "api.location",
@@ -83,6 +86,16 @@ sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("erimo")
     if name not in _HOMES:
         raise AttributeError(f"module 'erimo' has no attribute {name!r}")
-    return getattr(import_module(f"erimo.{_HOMES[name]}"), name)
+    value = getattr(import_module(f"erimo.{_HOMES[name]}"), name)
+    if _HOMES[name].startswith("api.") and not isinstance(value, type):
+        value = import_module("erimo.api.notebook").for_notebooks(value)
+    return globals().setdefault(name, value)
+
+
+def __dir__() -> list[str]:
+    """What a notebook offers after `erimo.`, although it has not been imported yet."""
+    return [*__all__, "__version__"]

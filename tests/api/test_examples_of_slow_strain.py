@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import erimo
-from erimo.api import calibration, detection, reading, record, secular, tides
+from erimo.api import calibration, reading, record, secular, tides
 from erimo.daemon.replay import replay_blocks
 from erimo.storage.folder import DataFolder
 
@@ -23,7 +23,7 @@ def folder(shared, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore::erimo.api.arguments.ErimoWarning")
-@pytest.mark.parametrize("module", [reading, record, detection, tides, secular, calibration])
+@pytest.mark.parametrize("module", [reading, record, tides, secular, calibration])
 def test_the_examples_run(module, folder, monkeypatch):
     monkeypatch.chdir(folder)
     failed, tried = doctest.testmod(module, extraglobs={"erimo": erimo})

@@ -1,10 +1,14 @@
 """What the API accepts for a path, a time and a station, and where its notes go."""
 
+import inspect
+import re
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import fields
 from datetime import date
 from os import PathLike
 from pathlib import Path
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -12,6 +16,7 @@ import numpy as np
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.station_file import load_station
+from erimo.formats.table.options import TableOptions
 from erimo.times import format_time, parse_time
 
 PathName = str | PathLike[str]
@@ -21,6 +26,14 @@ Note = Callable[[str], None]
 
 # A smaller number is more likely a year, or seconds since 1970.
 _LEAST_NS = 10**13
+_COMMAND_OR_OPTION = re.compile(r"`[^`]*`|(?<![^\s(])--([a-z][a-z-]*)(?: FILE\b)?")
+_ARGUMENTS_NAMED_OTHERWISE = {
+    **{each.name: f"TableOptions.{each.name}" for each in fields(TableOptions)},
+    "column": "TableOptions.columns",
+    "event": "events",
+    "other_model": "other_models",
+    "with_station": "with_records",
+}
 
 
 class ErimoWarning(UserWarning):
@@ -29,7 +42,22 @@ class ErimoWarning(UserWarning):
 
 def warn(text: str) -> None:
     """The `note` of every function, unless its caller passes another."""
-    warnings.warn(text, ErimoWarning, stacklevel=2)
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_stack(inspect.currentframe())]
+    # The warning names the user's own line, which lies beyond the last of Erimo's.
+    level = max(number for number, name in enumerate(modules, 1) if name.startswith("erimo.")) + 1
+    warnings.warn(in_python_words(text), ErimoWarning, stacklevel=level)
+
+
+def in_python_words(message: str) -> str:
+    """Messages are written for the commands. This puts an argument in the place of each option."""
+
+    def argument(found: re.Match[str]) -> str:
+        if found[1] is None:
+            return found[0]
+        name = found[1].replace("-", "_")
+        return f"`{_ARGUMENTS_NAMED_OTHERWISE.get(name, name)}`"
+
+    return _COMMAND_OR_OPTION.sub(argument, message)
 
 
 def as_station(station: Station | PathName) -> Station:

@@ -4,8 +4,8 @@ from tempfile import TemporaryDirectory
 
 from erimo.api.arguments import Note, PathName, as_path, warn
 from erimo.api.record import Record, as_record
+from erimo.api.results import Events
 from erimo.daemon.replay import replay_blocks
-from erimo.events import Event
 from erimo.formats.catalogs.origins import read_origins
 from erimo.formats.table.options import TableOptions
 from erimo.storage.folder import DataFolder
@@ -13,7 +13,7 @@ from erimo.storage.folder import DataFolder
 
 def detect(
     record: Record, origins: PathName | None = None, *, table: TableOptions | None = None, note: Note = warn
-) -> list[Event]:
+) -> Events:
     """The last revision of each event, in time order: what `erimo replay` finds in a new data folder.
 
     Nothing is kept on disk, and nothing is sent to InfluxDB.
@@ -27,14 +27,14 @@ def detect(
 
     Examples
     --------
-    >>> events = erimo.detect(erimo.read("data.csv", station="station.toml", end="2014-01-02"))
-    >>> [event.moment.mw for event in events if event.moment]
-    []
+    >>> (quake,) = erimo.detect(erimo.read("quake.mseed", station="station.toml"), origins="origins.csv")
+    >>> quake.kind, f"{quake.time:%H:%M}", round(quake.moment.mw)
+    ('local', '16:10', 6)
     """
     station = as_record(record).station
     if not station.detection.enabled:
         note("No events were looked for: the station file turns detection off.")
-        return []
+        return Events()
     news = None if origins is None else read_origins(as_path(origins), note=note, table=table)
     # An origin has its event measured again from stored samples, so there must be a store.
     with TemporaryDirectory(prefix="erimo-") as path, DataFolder.open(path, station) as folder:
@@ -43,4 +43,4 @@ def detect(
         report = replay_blocks(station, folder, record.blocks())
     if report.fault:
         raise report.fault
-    return report.events
+    return Events(report.events)

@@ -8,10 +8,10 @@ from typing import Any
 
 from erimo.api.arguments import Note, PathName, Time, as_list, as_path, as_span_ns, as_station, warn
 from erimo.api.record import Record, StoredBlocks
+from erimo.api.results import Events
 from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.errors import InputError
-from erimo.events import Event
 from erimo.formats.obspy_stream import STREAM, read_stream
 from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.reader import read_waveforms
@@ -47,6 +47,8 @@ def read(
     (144, 4)
     """
     station, (start_ns, end_ns) = as_station(station), as_span_ns(start, end)
+    if hasattr(source, "to_csv"):
+        raise InputError("a pandas table of samples cannot be read; save it with to_csv, and read that file")
     traces = [source] if hasattr(source, "stats") else getattr(source, "traces", None)
     paths = _paths(source) if traces is None else []
 
@@ -63,7 +65,7 @@ def read(
         return record
     if not (kept := list(blocks())):
         raise InputError(f"{name}: no samples between those times")
-    return replace(record, blocks=lambda: iter(kept))
+    return replace(record, blocks=kept.__iter__)
 
 
 def _paths(source: PathName | Iterable[PathName]) -> list[Path]:
@@ -97,7 +99,7 @@ class Data:
         blocks = StoredBlocks(self.path, self.station, span_ns)
         return Record(self.station, str(self.path), blocks, self.events(), *span_ns)
 
-    def events(self, start: Time | None = None, end: Time | None = None) -> list[Event]:
+    def events(self, start: Time | None = None, end: Time | None = None) -> Events:
         """The last revision of each catalogued event from `start` up to `end`, in time order.
 
         Examples
@@ -106,7 +108,7 @@ class Data:
         []
         """
         with DataFolder.read_only(self.path, self.station) as folder:
-            return folder.catalogue.latest(*as_span_ns(start, end))
+            return Events(folder.catalogue.latest(*as_span_ns(start, end)))
 
 
 def open_data(path: PathName, station: Station | PathName) -> Data:

@@ -1,7 +1,7 @@
 """A station's samples, and their conversion for ObsPy and pandas."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
 from pathlib import Path
@@ -55,6 +55,16 @@ class Record:
 
     def __repr__(self) -> str:
         return f"<Record of {self.station.id} ({', '.join(self.station.channel_names)}) from {self.source}>"
+
+    def blocks_between(self, start_ns: int, end_ns: int) -> Iterator[Block]:
+        """The samples from `start_ns` up to, but not at, `end_ns`. Of a data folder, no others are read."""
+        blocks = self.blocks
+        if isinstance(blocks, StoredBlocks):
+            first_ns, last_ns = blocks.span_ns
+            start_ns = start_ns if first_ns is None else max(start_ns, first_ns)
+            end_ns = end_ns if last_ns is None else min(end_ns, last_ns)
+            blocks = replace(blocks, span_ns=(start_ns, max(start_ns, end_ns)))
+        return filter(len, (block.between(start_ns, end_ns) for block in blocks()))
 
     def to_obspy(self, *, units: Units = "nanostrain", sensors: bool = False, raw: bool = False) -> Any:
         """An ObsPy Stream, with a trace for each unbroken stretch of each channel.

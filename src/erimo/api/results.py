@@ -1,14 +1,19 @@
-"""What the analyses of earthquakes return: the records that `--json` prints, and their figure."""
+"""What detection and the analyses of earthquakes return: the records that `--json` prints."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from erimo.errors import InputError
+from erimo.events import Event
 from erimo.extras import require
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+# These are there even if no event has them, so that a script which selects by them works on a quiet day.
+_EVENT_COLUMNS = ("id", "kind", "time", "p_time", "s_time", "distance_km", "moment.mw")
+_TIME_COLUMNS = ["time", "p_time", "s_time", "origin.time", "offset.end_time"]
 
 
 class Result(dict[str, Any]):
@@ -52,10 +57,33 @@ class Results(list[Result]):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row for each result. Nested fields become columns such as `ellipse.major_km`."""
-        require("pandas")
-        import pandas
+        return _table([dict(each) for each in self], depth=1)
 
-        table = pandas.json_normalize([dict(each) for each in self], max_level=1)
-        if "time" in table:
-            table["time"] = pandas.to_datetime(table["time"], utc=True)
-        return table
+
+class Events(list[Event]):
+    """A list of events, in time order."""
+
+    def __repr__(self) -> str:
+        return "[" + ",\n ".join(map(_in_short, self)) + "]"
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each event. Nested fields become columns such as `moment.mw` and `step.nanostrain.AB`."""
+        rows = [each.model_dump(mode="json", exclude_none=True) for each in self]
+        return _table(rows, depth=None, always=_EVENT_COLUMNS)
+
+
+def _in_short(event: Event) -> str:
+    distance = "" if event.distance_km is None else f", {event.distance_km:.0f} km"
+    size = f", Mw {event.size.mw:.1f}" if event.size else ""
+    return f"<Event: {event.kind} at {event.time:%Y-%m-%d %H:%M:%S}{distance}{size}>"
+
+
+def _table(rows: list[dict[str, Any]], depth: int | None, always: Sequence[str] = ()) -> "pandas.DataFrame":
+    require("pandas")
+    import pandas
+
+    table = pandas.json_normalize(rows, max_level=depth)
+    table = table.reindex(columns=list(dict.fromkeys([*always, *table])))
+    for name in table.columns.intersection(_TIME_COLUMNS):
+        table[name] = pandas.to_datetime(table[name], utc=True)
+    return table

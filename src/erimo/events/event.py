@@ -1,5 +1,6 @@
 """One revision of an event."""
 
+from datetime import datetime
 from typing import Literal, Self
 
 from pydantic import Field
@@ -8,6 +9,7 @@ from erimo.events.base import MomentEstimate, Record, TimeNs
 from erimo.events.fit import Fit
 from erimo.events.moments import Moment, PeakStrain, Spectrum, Step, SWave
 from erimo.events.origin import Origin
+from erimo.times import to_datetime
 
 Kind = Literal["local", "distant", "slow", "disturbance"]
 
@@ -22,6 +24,10 @@ class Offset(Record):
     end_time_ns: TimeNs = Field(alias="end_time")
     nanostrain: dict[str, float]
     sigma_nanostrain: dict[str, float]
+
+    @property
+    def end_time(self) -> datetime:
+        return to_datetime(self.end_time_ns)
 
 
 class Picking(Record):
@@ -63,6 +69,21 @@ class Event(Record):
     offset: Offset | None = None
     origin: Origin | None = None
     flags: tuple[str, ...] = ()
+
+    @property
+    def time(self) -> datetime:
+        """The first arrival at the station, in UTC."""
+        return to_datetime(self.time_ns)
+
+    @property
+    def p_time(self) -> datetime | None:
+        """The pick of P in UTC, if it could be seen."""
+        return None if self.p_time_ns is None else to_datetime(self.p_time_ns)
+
+    @property
+    def s_time(self) -> datetime | None:
+        """The pick of S in UTC, if it could be seen."""
+        return None if self.s_time_ns is None else to_datetime(self.s_time_ns)
 
     @property
     def size_from(self) -> str | None:

@@ -1,11 +1,13 @@
 """An earthquake as an outside catalogue gives it."""
 
+from datetime import datetime
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from erimo.events.base import Record, TimeNs
 from erimo.events.mechanism import Mechanism
+from erimo.times import to_datetime
 
 
 class Origin(Record):
@@ -28,6 +30,11 @@ class Origin(Record):
         if 0 < (self.strike_deg, self.dip_deg, self.rake_deg).count(None) < 3:
             raise ValueError("a mechanism needs all of strike, dip and rake")
         return self
+
+    @property
+    def time(self) -> datetime:
+        """The origin time, in UTC."""
+        return to_datetime(self.time_ns)
 
     @property
     def mechanism(self) -> Mechanism | None:

@@ -7,6 +7,7 @@ from typing import Any
 from erimo.analysis.source.fit import fit_flags
 from erimo.analysis.source.multiple import Split
 from erimo.analysis.source.triangles import Triangle
+from erimo.api.source_fit import figure_title as figure_title
 from erimo.cli.printing import aligned, with_doubt
 from erimo.events import Event, Fit, MomentEstimate, Origin
 from erimo.events.fit import FittedMechanism
@@ -77,16 +78,6 @@ def _mechanism_rows(found: FittedMechanism) -> list[tuple[str, str]]:
     ]
     explained = f"{found.first_motions_explained} of {found.first_motions} explained"
     return rows + [("First motions", explained)] * bool(found.first_motions)
-
-
-def figure_title(event: Event, fit: Fit, split: Split | None) -> str:
-    size = split.total if split else fit
-    words = f"Mw {size.mw:.2f}" if size.mw is not None else "no moment"
-    count = len(split.sub_events) if split else 0
-    shape = f"{count} sub-event{'s' * (count != 1)}" if split else f"{fit.duration_s:g} s"
-    if fit.is_layered and not split:
-        shape = f"periods of {fit.shortest_period_s:g} to {fit.longest_period_s:g} s"
-    return f"{event.id}: {words}, {shape}, variance reduction {(split or fit).variance_reduction:.2f}"
 
 
 def _split_lines(split: Split, rupture_km_s: float) -> list[str]:
