@@ -1,5 +1,6 @@
 """Follows docs/contributing.md in a copy of the package: a daemon reads the new driver into the new sink."""
 
+import json
 import os
 import shutil
 import socketserver
@@ -60,7 +61,9 @@ def test_check_finds_the_new_sinks_settings_and_check(tmp_path):
         return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, check=False)
 
     assert f"minutes: there is no folder {tmp_path / 'gone'}" in check('file = "gone/minutes.sqlite"').stderr
-    assert "minutes file: missing; minutes colour: unknown key" in check('colour = "red"').stderr
+    assert (
+        "minutes file: missing; minutes fiel: unknown key (did you mean file?)" in check('fiel = "a"').stderr
+    )
 
 
 @pytest.mark.parametrize("follow", [_follow_todays_guide, _follow_the_released_guide])
@@ -70,7 +73,10 @@ def test_the_driver_and_the_sink_work(tmp_path, meter_port, follow):
     plain.write_text(station_toml())
     station.write_text(station_toml(f"{source}port = {meter_port}\n{section}"))
     # Twenty earlier minutes give the sink a backlog.
-    rows = "".join(f"{1_717_430_400 + index / 6.15:.6f},522,512,512\n" for index in range(7380))
+    # A gauge's jump gives it an event.
+    rows = "".join(
+        f"{1_717_430_400 + index / 6.15:.6f},522,{512 + 200 * (index > 4000)},512\n" for index in range(7380)
+    )
     (tmp_path / "earlier.csv").write_text("time,AB,CD,EF\n" + rows)
     run_erimo("replay", plain, tmp_path / "earlier.csv", "--data-dir", data)
 
@@ -84,5 +90,8 @@ def test_the_driver_and_the_sink_work(tmp_path, meter_port, follow):
     assert {row.partition(",")[2] for row in polled()} == {"501,502,"}
     with closing(sqlite3.connect(data / "minutes.sqlite")) as database:
         values = [row[0] for row in database.execute("SELECT nanostrain FROM minutes WHERE channel = 'AB'")]
+        if follow is _follow_todays_guide:
+            (event,) = database.execute("SELECT json FROM events WHERE id LIKE '%20240603%'").fetchone()
+            assert json.loads(event)["kind"] == "disturbance"
     assert len(values) >= 10
     assert values == pytest.approx([13.6] * len(values))

@@ -2,6 +2,8 @@
 
 Codes up to +-64 are the departure itself. The 63 beyond rise in equal ratios to +-1023, the widest swing
 of a 10-bit ADC from any baseline. The law is part of stored and sent formats, and must never change.
+A departure takes the nearest level, and at a tie the smaller. A clipped count may expand to one just short
+of the ADC's limit, so clipping must be judged before companding.
 """
 
 import numpy as np

@@ -8,7 +8,7 @@ from erimo.analysis.source.fit import fit_flags
 from erimo.analysis.source.multiple import Split
 from erimo.analysis.source.triangles import Triangle
 from erimo.api.source_fit import figure_title as figure_title
-from erimo.cli.printing import aligned, with_doubt
+from erimo.cli.printing import aligned, text_table, with_doubt
 from erimo.events import Event, Fit, MomentEstimate, Origin
 from erimo.events.fit import FittedMechanism
 from erimo.events.mechanism import Mechanism
@@ -83,19 +83,22 @@ def _mechanism_rows(found: FittedMechanism) -> list[tuple[str, str]]:
 def _split_lines(split: Split, rupture_km_s: float) -> list[str]:
     named = [("Slow", split.slow)] if split.slow else []
     named += [(str(number), each) for number, each in enumerate(split.sub_events, 1)]
-    return [
-        "",
-        f"{'As a sequence':20}{_moment(split.total)}",
-        f"{'Variance reduction':20}{split.variance_reduction:.2f}",
-        "",
-        "Part  Onset s  Duration s  Moment N m  Stress drop bar",
-        *(
-            f"{name:4}{each.onset_s:9.1f}{each.duration_s:12.1f}{each.moment_newton_m:12.2e}"
-            f"{significant_digits(_stress_drop_bar(each, rupture_km_s), 2):17g}"
-            for name, each in named
-        ),
-        *([] if split.slow else ["No slow component."]),
+    totals = [
+        ("As a sequence", _moment(split.total)),
+        ("Variance reduction", f"{split.variance_reduction:.2f}"),
     ]
+    rows = [
+        (
+            name,
+            f"{each.onset_s:.1f}",
+            f"{each.duration_s:.1f}",
+            f"{each.moment_newton_m:.2e}",
+            f"{significant_digits(_stress_drop_bar(each, rupture_km_s), 2):g}",
+        )
+        for name, each in named
+    ]
+    parts = text_table(("Part", "Onset s", "Duration s", "Moment N m", "Stress drop bar"), rows)
+    return ["", aligned(totals), "", parts, *([] if split.slow else ["No slow component."])]
 
 
 def _moment(estimate: MomentEstimate) -> str:
