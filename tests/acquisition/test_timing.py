@@ -94,16 +94,16 @@ def views(path, station, blocks):
     }
 
 
-@pytest.mark.parametrize("ppm", [100, -100])
-def test_a_week_100_ppm_off_stays_within_20_ms(tmp_path, ppm):
+@pytest.mark.parametrize(("ppm", "most_error_s"), [(100, 0.016), (-100, 0.008)])
+def test_a_week_100_ppm_off_stays_within_20_ms(tmp_path, ppm, most_error_s):
     true_s, host_s = digitise(7 * 86_400, ppm, wander_ppm=1)
     blocks = record(one_channel(), host_s, stops=few_reads(true_s, host_s, 6.15))
     worst_s = {
         name: np.abs(each - true_s).max() for name, each in views(tmp_path, one_channel(), blocks).items()
     }
     print(f"{len(blocks)} traces; worst errors in seconds: {worst_s}")
-    assert max(worst_s.values()) < 0.020
-    assert len(blocks) < 7 * 24
+    assert max(worst_s.values()) < most_error_s
+    assert len(blocks) < 60
 
 
 @pytest.mark.parametrize(("rate_hz", "ppm"), [(1, 20), (6.15, 0.8), (20, -12), (200, 100), (6.15, -2000)])

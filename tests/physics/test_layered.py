@@ -19,13 +19,13 @@ COARSE = greens.Sampling(nearest_km=20, farthest_km=80, length_s=80, corner_hz=0
 def test_waves_agree_with_pygrt():
     pytest.importorskip("pygrt")
     impulses = layered_records.pygrt_greens(ROWS, 14, [200], 1.25, 192)
-    assert max(layered.kernel_misfits(ROWS, 14, [200], impulses, 1.25)) < 0.01
+    assert max(layered.kernel_misfits(ROWS, 14, [200], impulses, 1.25)) < 0.0023
 
 
 @pytest.mark.parametrize("depth_km", [0.5, 7, 20, 600])
 @pytest.mark.parametrize("distance_km", [0, 30, 1000])
 def test_steps_agree_with_okada(depth_km, distance_km):
-    assert layered.okada_misfit(depth_km, distance_km) < 0.002
+    assert layered.okada_misfit(depth_km, distance_km) < 0.0003
 
 
 def test_waves_settle_at_the_step_and_nothing_comes_before_p():

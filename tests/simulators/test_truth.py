@@ -1,7 +1,9 @@
 import csv
+import statistics
 
 import pytest
 
+from benchmarks.step_constant import moment_ratios
 from erimo.config.scenario import Scenario
 from erimo.errors import ConfigError, InputError
 from erimo.formats.table.options import TableOptions
@@ -93,3 +95,7 @@ def test_a_spreadsheets_truth_is_read(tmp_path):
 def test_a_bad_truth_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text.format(p="2024-06-03T16:00:01Z", s="2024-06-03T16:00:09Z"))
+
+
+def test_the_default_step_constant_reads_half_space_steps_low():
+    assert statistics.median(moment_ratios()) == pytest.approx(0.40, abs=0.005)

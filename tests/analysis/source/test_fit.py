@@ -36,13 +36,13 @@ def assert_right(case, within=0.07):
 def test_forty_computed_earthquakes(shared):
     cases = fits.recorded_cases(shared / "recordings/erimo-synthetic")
     results = [case.fit() for case in cases]
-    assert sum(fits.close(*case.ratios(fit)) for case, fit in zip(cases, results, strict=True)) >= 36
+    assert sum(fits.close(*case.ratios(fit)) for case, fit in zip(cases, results, strict=True)) == 40
     assert not any(map(fit_flags, results))
 
 
 @pytest.mark.parametrize("make", [fits.independent_cases, fits.random_simulated_cases])
 def test_other_records(make):
-    assert sum(fits.close(*case.ratios(case.fit())) for case in make(3, 10)) >= 9
+    assert sum(fits.close(*case.ratios(case.fit())) for case in make(3, 10)) == 10
 
 
 @pytest.mark.parametrize(

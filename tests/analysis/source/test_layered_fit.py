@@ -45,11 +45,12 @@ def test_records_that_other_software_computed(shared):
     ]
     given = benchmark.scores(quakes, [benchmark.fitted(each) for each in quakes])
     assert given["within 0.15"] == len(quakes) > 5
-    assert given["rms"] < 0.08
+    assert given["rms"] < 0.06
     searched = benchmark.scores(quakes, [benchmark.fitted(each.without_mechanism()) for each in quakes])
     assert searched["within 0.25"] == len(quakes)
-    assert searched["set holds"] > 0.8
-    assert searched["Kagan median"] < 20
+    assert searched["rms"] < 0.08
+    assert searched["set holds"] == 1
+    assert searched["Kagan median"] < 15
 
 
 def test_the_moment_in_a_wrong_model_with_a_wrong_depth_or_mechanism(case):

@@ -15,10 +15,10 @@ def split(case):
 def test_table_8(seed, simulator, slow):
     case = fits.kunashiri(seed, slow=slow, simulator=simulator)
     found = split(case)
-    assert found.total.moment_newton_m == pytest.approx(case.moment_newton_m, rel=0.2)
+    assert found.total.moment_newton_m == pytest.approx(case.moment_newton_m, rel=0.04)
     assert sum(each.moment_newton_m for each in found.sub_events) == pytest.approx(2.5e20, rel=0.25)
     if slow:
-        assert 45 <= found.slow.duration_s <= 75
+        assert 62 <= found.slow.duration_s <= 65
     else:
         assert found.slow is None
 

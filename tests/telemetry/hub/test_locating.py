@@ -191,7 +191,7 @@ def test_five_simulated_stations_locate_an_earthquake_and_revise_their_events(tm
     error_km = math.hypot(
         apart_km(Place(origin["latitude"], origin["longitude"]), truth), origin["depth_km"] - 45
     )
-    assert error_km < 10
+    assert error_km < 2
     assert origin["magnitude"] == pytest.approx(5.5, abs=0.3)
     assert [event.distance_from for event in events] == 5 * ["origin"]
     for event, site in zip(events, SITES.values(), strict=True):
