@@ -9,6 +9,8 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 
+extra_css: [manual.css]
+
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -76,19 +78,21 @@ nav:
       - reference/obspy.md
       - reference/origins.md
       - reference/reports.md
+      - reference/simulator.md
+  - Recording:
       - reference/sources.md
       - reference/serial-protocols.md
       - reference/timing.md
       - reference/signals.md
       - reference/storage.md
+      - reference/performance.md
+  - Serving:
       - reference/web.md
       - reference/alerts.md
       - reference/influxdb.md
       - reference/seedlink.md
       - reference/mqtt.md
       - reference/hub.md
-      - reference/simulator.md
-      - reference/performance.md
   - validation.md
   - glossary.md
   - references.md
