@@ -26,9 +26,16 @@ Mainshock = Annotated[
 Days = Annotated[
     float | None, _option("--days", metavar="N", help="For so long after --mainshock, or else after --start.")
 ]
-MinMagnitude = Annotated[float | None, _option("--min-magnitude", metavar="M", help="This size and larger.")]
+MinMagnitude = Annotated[
+    float | None, _option("--min-magnitude", metavar="M", help="The least magnitude to include.")
+]
 Box = Annotated[
-    str | None, _option("--box", metavar="S,N,W,E", help="In degrees. 170 to -170 crosses the date line.")
+    str | None,
+    _option(
+        "--box",
+        metavar="S,N,W,E",
+        help="Epicentres within these limits, in degrees. 170 to -170 crosses the date line.",
+    ),
 ]
 Near = Annotated[
     str | None, _option("--near", metavar="LAT,LON", help="The centre of --radius-km, if not the main shock.")

@@ -21,7 +21,8 @@ OptionalStation = Annotated[
     typer.Option("--station", metavar="STATION", help="Use this station's catalogue, not a file."),
 ]
 EventName = Annotated[
-    str, typer.Argument(metavar="EVENT", help="Its id, its time as `erimo events` prints it, or `last`.")
+    str,
+    typer.Argument(metavar="EVENT", help="The event's id, its time as `erimo events` prints it, or `last`."),
 ]
 Channels = Annotated[
     list[str] | None,

@@ -19,7 +19,10 @@ _Unit = StrEnum("_Unit", ["counts", "nanostrain", "microstrain", "strain"])
 Encoding = Annotated[
     str | None,
     typer.Option(
-        "--encoding", metavar="NAME", help="If not Unicode: cp932, cp1252...", rich_help_panel=_PANEL
+        "--encoding",
+        metavar="NAME",
+        help="The encoding of text that is not Unicode, such as cp932.",
+        rich_help_panel=_PANEL,
     ),
 ]
 TimeZone = Annotated[
@@ -27,23 +30,24 @@ TimeZone = Annotated[
     typer.Option(
         "--time-zone",
         metavar="ZONE",
-        help="Of times that carry none, such as +09:00 or Asia/Tokyo. The default is UTC.",
+        help="The zone of times that name none, such as +09:00 or Asia/Tokyo. The default is UTC.",
         rich_help_panel=_PANEL,
     ),
 ]
 DateOrder = Annotated[
-    _Order | None, typer.Option("--date-order", help="Of dates such as 01/02/2024.", rich_help_panel=_PANEL)
+    _Order | None,
+    typer.Option("--date-order", help="How to read dates such as 01/02/2024.", rich_help_panel=_PANEL),
 ]
 Decimal = Annotated[
     _Mark | None,
-    typer.Option("--decimal", help="The decimal mark, which settles 1,234.", rich_help_panel=_PANEL),
+    typer.Option("--decimal", help="The decimal mark, for numbers such as 1,234.", rich_help_panel=_PANEL),
 ]
 Missing = Annotated[
     list[str] | None,
     typer.Option(
         "--missing",
         metavar="MARK",
-        help="Means no value, such as 999999. Repeatable.",
+        help="A mark of missing values, such as 999999. Repeatable.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -58,7 +62,7 @@ Columns = Annotated[
 ]
 Units = Annotated[
     _Unit | None,
-    typer.Option("--units", help="Of strain channels, where the file does not say.", rich_help_panel=_PANEL),
+    typer.Option("--units", help="The unit of strain, where the file names none.", rich_help_panel=_PANEL),
 ]
 
 

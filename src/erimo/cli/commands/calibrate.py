@@ -145,7 +145,9 @@ def sensor(
     channel: Annotated[str | None, typer.Option(metavar="NAME", help="The gauge.")] = None,
     start: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Of the new epoch. By default the last reading's time, or now."),
+        typer.Option(
+            metavar="TIME", help="When the new epoch begins. By default the last reading's time, or now."
+        ),
     ] = None,
     output: Annotated[
         Path | None,

@@ -31,15 +31,17 @@ def fit(
     time: Annotated[
         str | None, _source("--time", metavar="TIME", help="Origin time (ISO 8601, UTC).")
     ] = None,
-    latitude: Annotated[float | None, _source(metavar="DEG", help="North is positive.")] = None,
-    longitude: Annotated[float | None, _source(metavar="DEG", help="East is positive.")] = None,
-    depth_km: Annotated[float | None, _source(metavar="KM", help="Of the hypocentre.")] = None,
+    latitude: Annotated[float | None, _source(metavar="DEG", help="Degrees north.")] = None,
+    longitude: Annotated[float | None, _source(metavar="DEG", help="Degrees east.")] = None,
+    depth_km: Annotated[float | None, _source(metavar="KM", help="The depth of the hypocentre.")] = None,
     mechanisms: Annotated[
         Path | None, _source(metavar="FILE", help="The output of `erimo mechanism --json`.")
     ] = None,
-    strike: Annotated[float | None, _source(metavar="DEG", help="As Aki and Richards define it.")] = None,
-    dip: Annotated[float | None, _source(metavar="DEG", help="From 0 to 90.")] = None,
-    rake: Annotated[float | None, _source(metavar="DEG", help="90 is a thrust.")] = None,
+    strike: Annotated[
+        float | None, _source(metavar="DEG", help="The strike, after Aki and Richards.")
+    ] = None,
+    dip: Annotated[float | None, _source(metavar="DEG", help="The dip, from 0 to 90.")] = None,
+    rake: Annotated[float | None, _source(metavar="DEG", help="The rake; 90 is a thrust.")] = None,
     split: Annotated[
         bool, typer.Option("--split", help="Also split it into sub-events and a slow component.")
     ] = False,
@@ -66,7 +68,7 @@ def fit(
         Path | None, _layered(metavar="FILE", help="Search, with the help of these P first motions.")
     ] = None,
     stations: Annotated[
-        Path | None, _layered(metavar="FILE", help="Where the first motions were read, if they lack angles.")
+        Path | None, _layered(metavar="FILE", help="The station list, if the first motions lack angles.")
     ] = None,
     quakeml: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the origin, moment and mechanisms as QuakeML.")

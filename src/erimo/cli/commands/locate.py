@@ -24,22 +24,29 @@ def locate(
     picks_file: Annotated[
         Path, typer.Argument(metavar="PICKS", help="P and S times: a table or QuakeML.", show_default=False)
     ],
-    stations: Annotated[Path, typer.Option(metavar="FILE", help="Places, elevations and delays.")],
+    stations: Annotated[
+        Path, typer.Option(metavar="FILE", help="The stations' coordinates, elevations and delays.")
+    ],
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Layers: top_km, vp_km_s, vs_km_s.")
     ] = None,
     depth_km: Annotated[float | None, typer.Option(help="Hold every event at this depth.")] = None,
-    default_depth_km: Annotated[float, typer.Option(help="For events whose depth is not resolved.")] = 10.0,
+    default_depth_km: Annotated[
+        float, typer.Option(help="The depth to take where it is not resolved.")
+    ] = 10.0,
     pick_sigma_s: Annotated[float, typer.Option(help="The error of a P pick that states none.")] = 0.1,
     boundary: Annotated[
         Path | None, _mantle(metavar="FILE", help="Points of a line with the sea on its right.")
     ] = None,
     landward_vp_km_s: Annotated[
-        float | None, _mantle(help="Pn on the left of the line. The model's last layer holds on the right.")
+        float | None,
+        _mantle(help="The Pn speed left of the line. The model's last layer holds on the right."),
     ] = None,
     vp_vs: Annotated[
         float | None,
-        _s_minus_p(help="For the origin time, and layers with no vs. By default the model's, or 1.77."),
+        _s_minus_p(
+            help="The ratio for the origin time, and for layers with no vs. By default the model's, or 1.77."
+        ),
     ] = None,
     time_from_s_minus_p: Annotated[
         bool, _s_minus_p("--time-from-s-minus-p", help="Hold the origin time at the one from S-P.")

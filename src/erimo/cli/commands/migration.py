@@ -39,10 +39,16 @@ def migration(
     ] = None,
     lines: Annotated[int, typer.Option(min=1, max=36, help="How many directions to try.")] = 6,
     lag_minutes: Annotated[
-        float | None, typer.Option(metavar="MIN", help="The width of a class of lag: 1000, or to suit.")
+        float | None,
+        typer.Option(
+            metavar="MIN", help="The width of a class of time lag. By default 1000, or as suits the data."
+        ),
     ] = None,
     offset_km: Annotated[
-        float | None, typer.Option(metavar="KM", help="The width of a class of offset: 15, or to suit.")
+        float | None,
+        typer.Option(
+            metavar="KM", help="The width of a class of distance. By default 15, or as suits the data."
+        ),
     ] = None,
     lags: Annotated[int, typer.Option(min=1, max=50, help="Classes of lag in the pair table.")] = 5,
     offsets: Annotated[int, typer.Option(min=1, max=50, help="Classes of offset in the pair table.")] = 6,

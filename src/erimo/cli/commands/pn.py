@@ -12,7 +12,9 @@ from erimo.cli.outputs import check_outputs, write_plot
 from erimo.cli.printing import note, show, show_json, text_table, with_doubt
 from erimo.errors import InputError
 
-PathsFile = Annotated[Path, typer.Argument(metavar="PATHS", help="A row for each path.", show_default=False)]
+PathsFile = Annotated[
+    Path, typer.Argument(metavar="PATHS", help="A table with a row for each path.", show_default=False)
+]
 
 
 def register(app: typer.Typer) -> None:

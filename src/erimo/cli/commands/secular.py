@@ -57,7 +57,9 @@ def secular(
     keep: Annotated[
         list[str] | None, typer.Option(metavar="TIME", help="The jump here is true strain. Repeatable.")
     ] = None,
-    band_sigmas: Annotated[float, typer.Option(help="Half the width of the residual's usual band.")] = 4.5,
+    band_sigmas: Annotated[
+        float, typer.Option(help="Residuals beyond this many sigmas are anomalous.")
+    ] = 4.5,
     plot: PlotFile = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the daily series as CSV.")
