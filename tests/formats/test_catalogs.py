@@ -224,5 +224,5 @@ def test_ten_digits_that_may_be_a_date_and_hour_are_not_taken_for_epoch_seconds(
 
 
 def test_dates_with_no_known_clock_column_are_said_to_be_midnight(tmp_path):
-    _, notes = read(tmp_path, "date,uhrzeit,latitude,longitude,depth_km\n1973-06-17,0355,43,146,40\n")
+    _, notes = read(tmp_path, "date,klockan,latitude,longitude,depth_km\n1973-06-17,0355,43,146,40\n")
     assert "midnight" in notes

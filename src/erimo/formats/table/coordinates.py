@@ -141,8 +141,7 @@ class CoordinateReader:
                 sign = -1 if set(marks) & set("-SW") else 1
                 written[row], cells[row] = sign * (whole + minutes / 60 + seconds / 3600), ""
                 lettered[row] = marks not in ([], ["-"])
-        by_column = [cells if index == column.index else each for index, each in enumerate(rows.cells)]
-        values = self._numbers.read(Rows(rows.lines, by_column), column)
+        values = self._numbers.read(rows.replaced(column.index, cells), column)
         values[list(written)] = list(written.values())
         return values, lettered
 

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
 PADDING = " \t\n\xa0\u3000\u200b\ufeff\x1a\0"
-_BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
-_AFTER_A_COMMA = re.compile(r"([^,]+), ?([^,]+)")
+# Bare numbers in brackets are no unit, but a place in a logger's array.
+_BRACKETED = re.compile(r"(.+?)\s*[(\[](?![\d,]+[)\]])(.*)[)\]]")
+_AFTER_A_COMMA = re.compile(r"([^,]+), ?(?!\d+\))([^,]+)")
 _HOBO_SERIALS = re.compile(r"\s*\((LGR|SEN) S/N.*")
 _PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ZONE_AFTER_A_TIME = re.compile(r"(.*(?:time|date|stamp))[ _]((?:UTC|GMT|UT) ?[+-][\d:]+)", re.I)
@@ -16,6 +17,27 @@ _PATTERNS = {
     "time": re.compile(r"hh:mm(:ss(\.[sf]+)?)?"),
 }
 _LOGGER_ENDING = re.compile(r"_(avg|tot|smp|mean)$")
+_BETWEEN_WORDS = re.compile(r"(?<!\d)[_.]+|[_.]+(?!\d)|(?<=[a-z])-(?=\w)")
+_IN_OTHER_LANGUAGES = {
+    "date": ("datum", "fecha", "tarih", "olustarihi", "日期"),
+    "time": (
+        "zeit",
+        "uhrzeit",
+        "hora",
+        "heure",
+        "ora",
+        "saat",
+        "oluszamani",
+        "tempoorigine",
+        "时间",
+        "发震时刻",
+    ),
+    "latitude": ("latitud", "latitudine", "breite", "enlem", "纬度"),
+    "longitude": ("longitud", "longitudine", "boylam", "经度"),
+    "depth": ("prof", "profundidad", "profondità", "profondeur", "tiefe", "der", "derinlik", "深度"),
+    "magnitude": ("magnitud", "magnitudo", "震级"),
+}
+_IN_ENGLISH = {word: name for name, words in _IN_OTHER_LANGUAGES.items() for word in words}
 
 
 def column_key(name: str) -> str:
@@ -38,6 +60,8 @@ class Column:
     """From the heading or from a row of units; empty if there is neither."""
     chosen: bool = False
     """Whether the user named it, with --column."""
+    respelt: bool = False
+    """Whether the key is an expected name that the heading only resembles, as `Lat.` does `lat`."""
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -65,8 +89,23 @@ class Namer:
     A HEADING of `#3` is the third column, and a NAME such as `depth (m)` gives a unit too.
     """
 
-    def __init__(self, chosen: Mapping[str, str]) -> None:
+    def __init__(
+        self, chosen: Mapping[str, str], expected: Iterable[str] = (), subjects: Iterable[str] = ()
+    ) -> None:
         self._chosen = {column_key(theirs): split_unit(ours) for ours, theirs in chosen.items()}
+        self.has_choices = bool(chosen)
+        self.expected = set(map(column_key, expected))
+        self._by_letters = {_letters(key): key for key in sorted(self.expected)}
+        self._subjects = ("", *subjects)
+
+    def _resembled(self, key: str) -> str | None:
+        letters = _letters(key)
+        # An origin's type is not the event's, and `source_m` is no magnitude.
+        rests = [letters.removeprefix(each) for each in self._subjects]
+        for rest in (each for each in rests if each == letters or each not in ("type", "m")):
+            if found := self._by_letters.get(rest) or self._by_letters.get(_IN_ENGLISH.get(rest, "?")):
+                return found
+        return None
 
     def column(self, index: int, heading: str, unit_below: str = "") -> Column:
         name, unit = split_unit(heading)
@@ -75,4 +114,11 @@ class Namer:
             if ours := self._chosen.get(theirs):
                 return Column(index, heading, column_key(ours[0]), ours[1] or unit, chosen=True)
         key = next((plain for plain, pattern in _PATTERNS.items() if pattern.fullmatch(key)), key)
+        if key not in self.expected and (resembled := self._resembled(key)):
+            return Column(index, heading, resembled, unit, respelt=True)
         return Column(index, heading, key, unit)
+
+
+def _letters(key: str) -> str:
+    """Without the marks between words. One between two digits stays, since `ch1_1` is not `ch11`."""
+    return _BETWEEN_WORDS.sub("", key)

@@ -18,10 +18,11 @@ from erimo.errors import InputError
 from erimo.formats.mseed.index import index_records, is_mseed, seed_id
 from erimo.formats.mseed.records import read_samples
 from erimo.formats.recognition import Head
+from erimo.formats.table.header import count_expected, split_headings
 from erimo.formats.table.headings import column_key, split_unit
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
-from erimo.formats.table.reader import Column, Table, split_headings
+from erimo.formats.table.reader import Column, Table
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.counts import MISSING_MARK, unit_in_name
 from erimo.formats.waveforms.kinds import Request, waveform_head, waveform_reader
@@ -119,12 +120,13 @@ class _AnyTable(Table):
     def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
         first = next((at for at, line in enumerate(head) if _DATA_LINE.match(line)), 0)
         above = [at for at in range(first) if head[at].strip()][-4:]
-        keys = set(map(column_key, expected))
         for delimiter in "\t;,|" if above else "":
             width = len(split_headings(head[first], delimiter))
             fitting = [at for at in above if len(split_headings(head[at], delimiter)) >= width > 1]
             if fitting:
-                return max(fitting, key=lambda at: self._matches(head[at], delimiter, keys)) + 1, delimiter
+                return max(
+                    fitting, key=lambda at: count_expected(head[at], delimiter, self._namer)
+                ) + 1, delimiter
         return super()._find_header(head, expected)
 
 

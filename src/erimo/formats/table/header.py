@@ -1,0 +1,114 @@
+"""Finds a table's header, its delimiter and its row of units among the first lines."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from erimo.errors import InputError
+from erimo.formats.table.headings import PADDING, Namer
+from erimo.text import UNDECODED, quoted
+
+COMMENT_MARKS = ("#", "%", "//", "```")
+_DELIMITERS = ",;\t| "
+_PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
+_BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    line: int
+    delimiter: str
+    headings: list[str]
+    lines_before_rows: int
+    units: dict[int, str]
+
+
+def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Namer) -> tuple[int, str]:
+    """The number and the delimiter of the line with the most of the headings that `namer` expects."""
+    best, best_rank = None, (0, 0.0, False)
+    for number, line in enumerate(head, 1):
+        commented = line.lstrip(PADDING).startswith(COMMENT_MARKS)
+        for delimiter in _DELIMITERS:
+            matches = count_expected(line, delimiter, namer)
+            if not matches or (delimiter == " " and _spaces_are_in_headings(head, number, namer)):
+                continue
+            # A title may name the columns too, but among other words.
+            rank = (matches, matches / len(split_headings(line, delimiter)), not commented)
+            if rank > best_rank:
+                best, best_rank = (number, delimiter), rank
+        if best and not commented and _BEGINS_AS_NUMBER.match(line) and number > best[0] + 20:
+            break
+    if best:
+        return best
+    number, line = next((each for each in enumerate(head, 1) if each[1].strip(PADDING)), (0, ""))
+    if not line:
+        raise InputError(f"{path}: the file is empty")
+    if "\0" in "".join(head[:10]):
+        raise InputError(f"{path}: neither a text table nor a format that Erimo reads")
+    raise InputError(
+        f"{path}: line {number}: {quoted(line.strip())} is not a header with columns such as "
+        f"{', '.join(expected[:4])}; add one, or name the file's own headings with --column NAME=HEADING"
+        f"{encoding_hint(line)}"
+    )
+
+
+def count_expected(line: str, delimiter: str, namer: Namer) -> int:
+    headings = split_headings(line, delimiter)
+    if all(map(_BEGINS_AS_NUMBER.match, headings)) and not namer.has_choices:
+        return 0
+    if len(headings) == 1 and "," in line:
+        return 0  # That is two headings, not a name and its unit.
+    # A choice by place would fit any line, so the headings are given none.
+    return len(namer.expected & {namer.column(-1, heading).key for heading in headings})
+
+
+def _spaces_are_in_headings(head: list[str], number: int, namer: Namer) -> bool:
+    """Whether another delimiter parts this line and one just below into as many cells."""
+    line, below = head[number - 1].strip(), [each.strip() for each in head[number : number + 4]]
+    # Tabs are often mixed with spaces, so they must also part the line into headings that we know.
+    marks = ",;|\t" if line.count("\t") > 1 and count_expected(line, "\t", namer) else ",;|"
+    return any(mark in line and line.count(mark) == each.count(mark) for mark in marks for each in below)
+
+
+def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -> tuple[int, dict[int, str]]:
+    """The number of the last line above the data, and the units from a row there or GeoCSV's comment."""
+    last, units = header_line, dict[int, str]()
+    for line in head[:header_line]:
+        if found := re.match(r"#\s*field_unit\s*:(.*)", line):
+            units = dict(enumerate(_split_line(found[1], delimiter)))
+    for line in head[last : last + 3]:
+        cells = _split_line(line, delimiter)
+        if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells):
+            break
+        if wordy and not all(map(_PLAIN_UNIT.fullmatch, cells)):
+            break
+        last += 1
+        if not units and any(cells) and not cells[0].startswith(COMMENT_MARKS):
+            units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
+    return last, units
+
+
+def split_headings(line: str, delimiter: str) -> list[str]:
+    line = line.lstrip("#%/\ufeff")
+    if delimiter == " ":
+        line = re.sub(r"\s+(?=[(\[])", "", line)
+    headings = _split_line(line, delimiter)
+    while headings and not headings[-1]:
+        headings.pop()
+    return headings
+
+
+def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (" ".join(line.split()) + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+
+
+def _split_line(line: str, delimiter: str) -> list[str]:
+    return [cell.strip(PADDING) for cell in next(split_lines([line], delimiter), [])]
+
+
+def encoding_hint(text: str) -> str:
+    return " (it is not UTF-8: give --encoding, such as cp932 or cp1252)" if UNDECODED.search(text) else ""
