@@ -259,12 +259,63 @@ def test_a_table_at_the_wrong_rate_is_refused_whole(tmp_path):
     assert f"{tmp_path}/a.csv: line 2: rows from here on are 1 s apart" in bench.inlet.tally.last_fault
 
 
-def test_a_repeated_heading_is_passed_over_and_a_changed_one_stops_the_file(tmp_path):
+TOA5 = '"TOA5","v","CR1000","1","Std","CPU:x","{}","T"\n"TIMESTAMP",{}\n"TS",{}\n"","Smp","Smp","Smp"\n'
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "later_counts"),
+    [
+        ("time,AB,CD,EF\n", "time,CD,AB,EF\n", 2),
+        ("time,AB,CD,EF\n", "Timestamp,CD,AB,EF\n", 2),
+        ("# time,AB,CD,EF\n", "# time,CD,EF,AB\n", 3),
+        ("time,AB,CD,EF\n", "# units: microstrain\ntime,CD,AB,EF\n", 2000),
+        (
+            TOA5.format(1, '"AB","CD","EF"', '"","",""'),
+            TOA5.format(2, '"CD","AB","EF"', '"","uStrain",""'),
+            2000,
+        ),
+    ],
+)
+@pytest.mark.parametrize("step", [173, 10_000])
+def test_rows_are_read_under_the_header_above_them(tmp_path, first, second, later_counts, step):
+    bench = Bench({"type": "file", "path": tmp_path}, {**WIDE, "nanostrain_per_count": 1})
+    text = table_of(0, 10, header=first) + table_of(10, 20, header=first) + "time was set\n" * ("#" in second)
+    text += table_of(20, 22, header="") + table_of(22, 30, header=second)
+    ends = [*range(200, len(text), step), None]
+    bench.follow(*(lambda n=n: (tmp_path / "a.csv").write_text(text[:n]) for n in ends))
+    assert bench.stored() == {index: index if index < 22 else later_counts for index in range(30)}
+
+
+def test_a_new_header_without_our_channels_is_reported(tmp_path):
     bench = Bench({"type": "file", "path": tmp_path})
-    text = table_of(0, 10) + table_of(10, 20) + table_of(20, 30, header="time,CD,AB,EF\n")
-    bench.follow(*(lambda n=n: (tmp_path / "a.csv").write_text(text[:n]) for n in (-50, None)))
-    assert bench.stored() == {index: index for index in range(20)}
-    assert "line 23: the columns change" in bench.inlet.tally.last_fault
+    text = table_of(0, 10) + table_of(10, 20, header="time,x,y,z\n")
+    bench.follow(lambda: (tmp_path / "a.csv").write_text(text))
+    assert bench.stored() == {index: index for index in range(10)}
+    assert "the header changes at line 12, and no channel's column" in bench.inlet.tally.last_fault
+
+
+def test_a_cell_that_is_no_number_costs_only_itself(tmp_path):
+    bench = Bench({"type": "file", "path": tmp_path})
+    text = table_of(0, 10).replace(",7,2,", ",OverRange,2,").replace(",3\n", ",ERR\n", 6)
+    bench.follow(*(lambda n=n: (tmp_path / "a.csv").write_text(text[:n]) for n in (100, None)))
+    assert sorted(bench.stored()) == [0, 1, 2, 3, 4, 5, 6, 8, 9]
+    assert (len(bench.stored("CD")), sorted(bench.stored("EF"))) == (10, [6, 7, 8, 9])
+    assert "a.csv: line 7: EF: 'ERR' is not a number" in bench.inlet.tally.last_fault
+
+
+def test_a_row_that_waits_for_its_line_end_is_reported(tmp_path, caplog):
+    bench, text = Bench({"type": "file", "path": tmp_path}), table_of(0, 10)
+    bench.follow(*(lambda n=n: (tmp_path / "a.csv").write_text(text[:n]) for n in (100, -1)))
+    assert sorted(bench.stored()) == list(range(9))
+    assert "a.csv: line 11 has no line end yet" in caplog.text
+
+
+def test_a_table_with_no_header_is_followed(tmp_path):
+    bench = Bench({"type": "file", "path": tmp_path, "headings": {"AB": "col3"}})
+    rows = [f"2024-06-03 16:00:00.{index},7,{index}\n" for index in range(9)]
+    bench.follow(*(lambda n=n: (tmp_path / "a.csv").write_text("".join(rows[:n])) for n in (4, 9)))
+    assert bench.stored() == {index: index for index in range(9)}
+    assert sum(map(len, bench.blocks)) == 9
 
 
 def test_a_new_row_that_is_whole_by_chance_keeps_the_unit_in_the_files_name(tmp_path):

@@ -160,7 +160,7 @@ def test_one_wild_row_does_not_cost_a_station_list(read):
         "1611-12-02 05:00,39,20,8",
         "2024-02-30 05:00,39,20,5",
         "2024-01-01 00:00,99,20,5",
-        "2024-01-01 00:00,9,999,5",
+        "2024-01-01 00:00,9,950,5",
     ],
 )
 def test_one_wild_event_does_not_cost_a_catalogue(read, row):

@@ -149,7 +149,7 @@ def test_the_hour_that_comes_twice_is_refused(tmp_path):
         (table(header="time,AB (mV),CD,EF"), "AB is in 'mV'"),
         (table(header="time,AB,ab,EF"), "2 columns are named AB"),
         (table(header="time,x,y,z"), "--column AB=HEADING"),
-        (CLEAN.partition("\n")[2], "line 1: .*is not a header"),
+        (CLEAN.partition("\n")[2], "line 1: no channel.*col2.*--column AB=HEADING"),
         (table(rows=ROWS[::2]), r"2 s apart \(0.5 Hz\).*sample_rate_hz of 1"),
         (table(rows=[]), "no samples"),
         (gzip.compress(CLEAN.encode())[:-12], "gzip file is damaged"),

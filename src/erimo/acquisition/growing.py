@@ -1,10 +1,11 @@
 """Reads part of a file that is still being written, with the readers that `erimo replay` uses."""
 
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import cast
@@ -15,14 +16,18 @@ from erimo.errors import InputError
 from erimo.formats.mseed.index import index_records
 from erimo.formats.table.options import TableOptions, Units
 from erimo.formats.table.reader import Table
-from erimo.formats.waveforms.campbell import CampbellArrayTable
+from erimo.formats.waveforms.campbell import CampbellArrayTable, Toa5Table
 from erimo.formats.waveforms.counts import unit_in_name
+from erimo.formats.waveforms.headless import HeadlessTable
 from erimo.formats.waveforms.kinds import waveform_head, waveform_reader
 from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.reader import read_waveforms
 
+_FOLLOWED = (Table, Toa5Table, CampbellArrayTable, HeadlessTable)
 _FIELD = re.compile(rb"[^\s,;\"']+")
 _NUMERIC = re.compile(rb"[+-]?(\.?\d|nan$|inf$)", re.IGNORECASE)
+_BEGINS_AS_ROW = re.compile(rb"[\s\"]*\d")
+_DELIMITER = re.compile(rb"[,;\t|]")
 _CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _LINE = re.compile(r"\bline (\d+)")
 _SIGNATURE_BYTES = 32
@@ -45,14 +50,34 @@ def _is_damaged(line: bytes) -> bool:
 
 
 def new_heading_at(header: bytes, lines: list[bytes]) -> int | None:
-    """The first line that begins as a line of the header does, but names other columns."""
-    known = [fields for line in header.splitlines() if (fields := _FIELD.findall(line)) and line[:1] != b"#"]
-    beginnings = {fields[0] for fields in known} - {b"TOA5"}
+    """The first line that is like a line of the header, but not the same."""
+    plain = [line for line in header.splitlines() if line.strip() and not line.startswith(b"#")]
+    # Comments are the header only where nothing else is, and then its headings are in the last.
+    known = [_FIELD.findall(line.lstrip(b"#")) for line in plain or header.strip().splitlines()[-1:]]
+    beginnings = [fields[:1] for fields in known if fields]
+    words = {field for fields in known for field in fields}
     for number, line in enumerate(lines):
-        first = _FIELD.search(line)
-        if first and first[0] in beginnings and not _is_row(line) and _FIELD.findall(line) not in known:
+        if _BEGINS_AS_ROW.match(line) or _is_row(line) or (plain and line.startswith(b"#")):
+            continue
+        fields = _FIELD.findall(line.lstrip(b"#"))
+        shared = sum(field in words for field in fields)
+        # A remark such as "time was set" is no heading.
+        begins_alike = fields[:1] in beginnings and _DELIMITER.search(line)
+        if fields not in known and (begins_alike or 2 * shared >= max(len(fields), 1)):
             return number
     return None
+
+
+def title_bytes(above: bytes) -> int:
+    """How many of the last bytes above a new heading belong to its header, as a line of units may."""
+    return sum(
+        map(
+            len,
+            takewhile(
+                lambda line: not (_BEGINS_AS_ROW.match(line) or _is_row(line)), above.splitlines(True)[:0:-1]
+            ),
+        )
+    )
 
 
 class PartReader:
@@ -64,7 +89,8 @@ class PartReader:
 
     def whole(self, path: Path) -> Iterator[Block]:
         try:
-            yield from read_waveforms(self._station, [path], note=self._note, table=self._options)
+            with _sparing_cells(self._options, self._reject) as options:
+                yield from read_waveforms(self._station, [path], note=self._note, table=options)
         except InputError as error:
             self._refuse(error)
 
@@ -107,12 +133,12 @@ class PartReader:
         """Other formats may state a new channel or offset between their rows."""
         try:
             with _copy(path, start) as copy:
-                return waveform_reader(waveform_head(copy, self._options)) in (Table, CampbellArrayTable)
+                return waveform_reader(waveform_head(copy, self._options)) in _FOLLOWED
         except InputError:
             return False
 
     def rows(self, path: Path, header: bytes, lines: list[bytes], first_line: int) -> list[Block]:
-        """A row that cannot be read is left out, and costs no other."""
+        """A cell that is no number costs only itself, and a row that cannot be read no other."""
         lines, headings = list(lines), set(header.splitlines())
         for number, line in enumerate(lines):
             if _is_damaged(line):
@@ -135,7 +161,7 @@ class PartReader:
             return _LINE.sub(true_line, message)
 
         try:
-            return self._read_rows(path, header + b"".join(lines), lambda text: self._note(renumbered(text)))
+            return self._read_rows(path, header + b"".join(lines), renumbered)
         except InputError as error:
             if cuts := self._cuts(path, header, lines, error):
                 parts = ((lines[start:stop], first_line + start) for start, stop in pairwise(cuts))
@@ -144,14 +170,23 @@ class PartReader:
             self._refuse(InputError(renumbered(str(error)) + span))
             return []
 
-    def _read_rows(self, path: Path, data: bytes, note: Note) -> list[Block]:
+    def _read_rows(self, path: Path, data: bytes, renumbered: Callable[[str], str]) -> list[Block]:
+        def read(options: TableOptions) -> list[Block]:
+            return self._read(
+                path,
+                data,
+                lambda text: self._note(renumbered(text)),
+                options,
+                lambda text: self._reject(renumbered(text)),
+            )
+
         try:
-            return self._read(path, data, note)
+            return read(self._options)
         except InputError as error:
             if "the name says" not in str(error):
                 raise
         # The rows that `header` tried had fractions, so these are whole only by chance.
-        return self._read(path, data, note, replace(self._options, units=cast(Units, unit_in_name(path))))
+        return read(replace(self._options, units=cast(Units, unit_in_name(path))))
 
     def _cuts(self, path: Path, header: bytes, lines: list[bytes], error: InputError) -> list[int]:
         """Where to part lines that failed together, so that bad ones end up alone. Empty if no use."""
@@ -193,17 +228,38 @@ class PartReader:
         except InputError:
             return []
 
-    def _read(self, path: Path, data: bytes, note: Note, options: TableOptions | None = None) -> list[Block]:
-        options = options or self._options
+    def _read(
+        self,
+        path: Path,
+        data: bytes,
+        note: Note,
+        options: TableOptions | None = None,
+        reject: Note = _unheard,
+    ) -> list[Block]:
+        notes, faults = list[str](), list[str]()
         with _copy(path, data) as copy:
-            notes: list[str] = []
             try:
-                blocks = list(read_waveforms(self._station, [copy], note=notes.append, table=options))
+                with _sparing_cells(options or self._options, faults.append) as sparing:
+                    blocks = list(read_waveforms(self._station, [copy], note=notes.append, table=sparing))
             except InputError as error:
-                raise InputError(str(error).replace(str(copy), str(path))) from None
-        for text in notes:
-            note(text.replace(str(copy), str(path)))
+                if not (faults and _says_empty(error)):
+                    raise InputError(str(error).replace(str(copy), str(path))) from None
+                blocks = []
+        for tell, texts in ((note, notes), (reject, faults)):
+            for text in texts:
+                tell(text.replace(str(copy), str(path)))
         return blocks
+
+
+@contextmanager
+def _sparing_cells(options: TableOptions, reject: Note) -> Iterator[TableOptions]:
+    """Options with which cells that are no numbers are gaps. `reject` then hears of them, once."""
+    errors: deque[InputError] = deque(maxlen=1)
+    try:
+        yield replace(options, on_bad_cell=errors.append)
+    finally:
+        for error in errors:
+            reject(f"{error}; such cells were left out")
 
 
 def _says_empty(error: InputError) -> bool:

@@ -28,6 +28,8 @@ SIGNATURES = {
     "NonLinLoc's hypocentre file": r'\s*NLLOC "',
     "NonLinLoc's phase file": r"(?:[^\n]*\n){0,5}?(\S+ +){6}\d{8} +\d{1,4} +[\d.]+ +GAU ",
     "hypoDD's phase file": rf"\s*# *\d{{4}}( +\d\d?){{4}}( +({_NUMBER}|nan|NaN)){{8}} +\S+ *\n",
+    "a NonLinLoc control file": r"(?:[^\n]*\n)*?(GTSRCE +\S+ +(LATLON|XYZ)|LAYER( +[-\d.]+){7})",
+    "hypoDD's relocations": r"\s*\d+( +[-\d.]+){9} +(19|20)\d\d( +\d\d?){4}( +[-\d.]+){3,9} *\n",
     "an IMS1.0 or ISF bulletin": r"(?:[^\n]*\n){0,40}?DATA_TYPE BULLETIN IMS1",
     "a GSE2 bulletin": r"(?:[^\n]*\n){0,40}?DATA_TYPE BULLETIN",
     "SLIST": r"\s*TIMESERIES [^\n]*, SLIST,",

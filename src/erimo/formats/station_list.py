@@ -1,15 +1,19 @@
 """Where a network's stations stand, from a table, FDSN station text or StationXML."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from erimo.errors import InputError
 from erimo.formats import through_obspy
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
-from erimo.formats.table.fields import LATITUDE, LONGITUDE, SECONDS, STATION, Field, read_records
+from erimo.formats.table.fields import LATITUDE, LONGITUDE, STATION, read_records
+from erimo.formats.table.measures import SECONDS, Doubt, Field
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.time_text import parse_date, split_time, to_utc_ns
 from erimo.formats.waveforms.merge import Note
@@ -18,17 +22,29 @@ from erimo.text import quoted
 
 NETWORK = Field(("network", "net"), optional=True)
 _METRES = {"m": 1.0, "km": 1e3, "ft": 0.3048}
+_FDSN_HEADER = re.compile(r"(?i)#\s*network *\| *station *\|")
+_SEISMOMETER_CODES = "HLNP"
+
+
+def _metres(name: str, *others: str, limits: tuple[float, float] = (-12_000, 9000)) -> Field:
+    in_km = Doubt(
+        lambda values: np.abs(values).max() < 9 and (values % 1).any(),
+        "all values lie within ±9, as they would in km",
+        units=("km", "m"),
+    )
+    return Field((f"{name}_m", name, *others), limits, True, _METRES, usual=(-500, 9000), doubts=[in_km])
+
+
 _FIELDS = (
     Field((*STATION.names, "id", "name")),
     LATITUDE,
     LONGITUDE,
     NETWORK,
-    Field(
-        ("elevation_m", "elevation", "elev", "ele", "altitude", "alt", "height", "標高"),
-        (-12_000, 9000),
-        optional=True,
-        units=_METRES,
-    ),
+    _metres("elevation", "elev", "ele", "elv", "altitude", "alt", "height", "標高"),
+    _metres("ground_elevation", "surface_elevation"),
+    _metres("sensor_elevation"),
+    _metres("sensor_depth", "local_depth", "borehole_depth", "burial_depth", limits=(0, 12_000)),
+    _metres("depth", "water_depth", limits=(-9000, 12_000)),
     Field(
         ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date"), optional=True
     ),
@@ -113,24 +129,66 @@ def _start_ns(epoch: _Epoch, options: TableOptions) -> int:
 
 
 def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[_Epoch]:
-    for place, row in read_records(head.path, _FIELDS, note=note, table=options, lenient=True):
+    is_fdsn, remarks = _FDSN_HEADER.search(head.text) is not None, dict[str, None]()
+    for place, row in read_records(
+        head.path,
+        _FIELDS,
+        note=note,
+        table=options,
+        lenient=True,
+        subjects=("station", "sta", "site"),
+        is_standard=is_fdsn,
+    ):
+        elevation_m, remark = _sensor_elevation_m(row, is_fdsn)
+        remarks[remark] = None
         site = Site(
             place=Place(row["latitude"], row["longitude"]),
-            elevation_m=row["elevation_m"] or 0.0,
+            elevation_m=elevation_m,
             p_delay_s=row["p_delay_s"] or 0.0,
             s_delay_s=row["s_delay_s"],
         )
         yield _Epoch(station_name(row["network"], row["station"]), site, place, row["start"])
+    for remark in filter(None, remarks):
+        note(f"{head.path}: {remark}")
+
+
+def _sensor_elevation_m(row: Mapping[str, Any], is_fdsn: bool) -> tuple[float, str]:
+    """With what had to be assumed, if anything."""
+    if row["sensor_elevation_m"] is not None:
+        return row["sensor_elevation_m"], ""
+    depth_m = (row["depth_m"] if row["sensor_depth_m"] is None else row["sensor_depth_m"]) or 0.0
+    if row["ground_elevation_m"] is not None:
+        return row["ground_elevation_m"] - depth_m, ""
+    elevation_m = row["elevation_m"] or 0.0
+    # Some lists give the elevation once more, as a depth below sea level.
+    if not depth_m or (row["sensor_depth_m"] is None and abs(elevation_m + depth_m) < 1):
+        return elevation_m, ""
+    if is_fdsn:
+        return elevation_m, (
+            "Elevation was taken as the sensor's, as FDSN defines it; if this network gives the ground's, "
+            "--column ground_elevation=Elevation subtracts Depth"
+        )
+    return elevation_m - depth_m, (
+        "sensors were put their depth below the elevation, or below sea level where there is none; "
+        "if the elevation is already the sensor's, give --column sensor_elevation=HEADING"
+    )
 
 
 def _from_inventory(head: Head, _: TableOptions, note: Note) -> Iterator[_Epoch]:
+    buried = dict[str, None]()
     for network in through_obspy.read_inventory(head, note):
         for each in network:
+            name = station_name(network.code, each.code)
+            depths_m = {float(one.depth or 0) for one in each if one.code[1:2] in _SEISMOMETER_CODES}
+            if any(depths_m):
+                buried[name] = None
             site = Site(
-                place=Place(float(each.latitude), float(each.longitude)), elevation_m=float(each.elevation)
+                place=Place(float(each.latitude), float(each.longitude)),
+                elevation_m=float(each.elevation) - min(depths_m, default=0),
             )
-            start = str(each.start_date) if each.start_date else None
-            yield _Epoch(station_name(network.code, each.code), site, str(head.path), start)
+            yield _Epoch(name, site, str(head.path), str(each.start_date) if each.start_date else None)
+    if buried:
+        note(f"{head.path}: put at the depth of their shallowest seismometer: {quoted(', '.join(buried))}")
 
 
 FORMATS: list[Format[Callable[[Head, TableOptions, Note], Iterator[_Epoch]]]] = [

@@ -5,10 +5,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from erimo.config.earth import Layer
 from erimo.errors import InputError
 from erimo.formats.recognition import Format, choose_reader, read_head
-from erimo.formats.table.fields import KILOMETRES, LATITUDE, LONGITUDE, Field, read_records
+from erimo.formats.table.fields import LATITUDE, LONGITUDE, read_records
+from erimo.formats.table.measures import KILOMETRES, Doubt, Field
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Table
 from erimo.formats.taup_model import TaupTable, is_taup_model
@@ -21,10 +24,32 @@ from erimo.processing.earth import layered_model
 MOST_LAYERS = 200
 _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
 _DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
+_TOP = Field(
+    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth"),
+    (-10, 800),
+    units=KILOMETRES,
+    doubts=(
+        Doubt(
+            lambda depths: depths[0] > 0,
+            "the first is below the surface, so these may be the layers' bottoms",
+            ("bottom", "top", "thickness"),
+        ),
+        Doubt(
+            lambda depths: len(depths) > 1 and depths[1] > 100,
+            "the first layer would be over 100 km thick",
+            units=("m", "km"),
+        ),
+    ),
+    other_forms={
+        **dict.fromkeys(("bottom", "bottom_depth"), lambda bottoms: np.r_[0, bottoms[:-1]]),
+        **dict.fromkeys(("thickness", "thick"), lambda each: np.r_[0, np.cumsum(each[:-1])]),
+    },
+)
 _FIELDS = (
-    Field(("top_km", "depth_km", "top", "depth", "node_depth_km"), (-10, 800), units=KILOMETRES),
-    Field(("vp_km_s", "vp"), (0.1, 15), units=_SPEED),
-    Field(("vs_km_s", "vs"), (0.05, 10), optional=True, units=_SPEED),
+    _TOP,
+    Field(("vp_km_s", "vp", "p_velocity"), (0.1, 15), units=_SPEED),
+    Field(("vs_km_s", "vs", "s_velocity"), (0.05, 10), optional=True, units=_SPEED),
+    Field(("vp_vs", "vp/vs", "vp/vs_ratio", "vp_vs_ratio"), (1.1, 20), optional=True),
     Field(("density_kg_m3", "density", "rho"), (500, 15_000), optional=True, units=_DENSITY),
     Field(("qp",), (1, 1e9), optional=True),
     Field(("qs",), (1, 1e9), optional=True),
@@ -39,16 +64,19 @@ FORMATS: list[Format[type[Table]]] = [Format(is_taup_model, TaupTable)]
 def read_layers(
     path: Path, *, note: Note, table: TableOptions | None = None, vp_vs: float = 1.77
 ) -> tuple[Layer, ...]:
-    """One row for each layer, from the top down. `vp_vs` gives the S speed where the file has none.
+    """One row for each layer, from the top down. `vp_vs` serves where the file has no vs and no ratio.
 
     If a depth is repeated, the rows are nodes, between which the speeds change linearly.
     """
     kind = choose_reader(read_head(path, table), FORMATS, Table, "a velocity model")
     rows: list[dict[str, Any]] = []
     derived = 0
-    for place, row in read_records(path, _FIELDS, note=note, table=table, kind=kind):
-        top_km, vp, vs = row["top_km"], row["vp_km_s"], row["vs_km_s"] or row["vp_km_s"] / vp_vs
-        derived += row["vs_km_s"] is None
+    for place, row in read_records(
+        path, _FIELDS, note=note, table=table, kind=kind, is_standard=kind is TaupTable
+    ):
+        top_km, vp, ratio = row["top_km"], row["vp_km_s"], row.pop("vp_vs")
+        vs = row["vs_km_s"] or vp / (ratio or vp_vs)
+        derived += not (row["vs_km_s"] or ratio)
         # A discontinuity has a node on either side, so none can be the model's first.
         if rows and (top_km < rows[-1]["top_km"] or top_km == rows[max(len(rows) - 2, 0)]["top_km"]):
             raise InputError(f"{place}: the top at {top_km:g} km is not below that of the row above")

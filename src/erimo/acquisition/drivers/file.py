@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from erimo.acquisition.drivers.inlet import Inlet
-from erimo.acquisition.growing import PartReader, new_heading_at
+from erimo.acquisition.growing import PartReader, new_heading_at, title_bytes
 from erimo.acquisition.intake import Intake, zone_named
 from erimo.blocks import Block
 from erimo.config.source import FileSource
@@ -58,6 +58,8 @@ class _Progress(NamedTuple):
     lines: int = 0
     fingerprint: int = 0
     has_grown: bool = False
+    header_at: int = 0
+    """Where the header that is in force begins. A logger writes a new one when its program changes."""
 
 
 @dataclass
@@ -217,13 +219,19 @@ class FileReader:
         if progress.offset > size or _fingerprint(file, progress.offset) != progress.fingerprint:
             progress, followed.header = _Progress(), None
             yield progress
-        start, quiet_s = os.pread(file.fileno(), _START_BYTES, 0), time.monotonic() - followed.changed_s
+        start = os.pread(file.fileno(), _START_BYTES, progress.header_at)
+        quiet_s = time.monotonic() - followed.changed_s
         if is_mseed(start):
             yield from self._new_records(path, file, progress, size)
             yield True
         elif (header := followed.header or self._parts.header(path, start)) is not None:
             followed.header = header
-            yield from self._new_rows(path, file, header, progress, size, quiet_s)
+            yield from self._new_rows(path, file, followed, progress, quiet_s)
+        elif progress.header_at:
+            if fault := self._parts.fault(path, start):
+                cause = re.sub(r"^.*?: line \d+: ", "", fault)
+                self._faults.append(f"{path}: the header changes at line {progress.lines + 1}, and {cause}")
+            yield True
         elif is_listed and quiet_s >= (
             _LOOK_EVERY_S if b"\0" in start or _is_ended(file, size) else _UNENDED_LINE_S
         ):
@@ -251,37 +259,57 @@ class FileReader:
             yield _Progress(offset, 0, _fingerprint(file, offset))
 
     def _new_rows(
-        self, path: Path, file: BinaryIO, header: bytes, progress: _Progress, size: int, quiet_s: float
+        self, path: Path, file: BinaryIO, followed: _File, progress: _Progress, quiet_s: float
     ) -> Iterator[Block | _Progress | bool]:
-        offset, line_count = max(progress.offset, len(header)), progress.lines or len(header.splitlines())
-        has_grown = progress.has_grown
+        """Up to the last line end, or to a new header, under which the next look goes on."""
+        header, size, header_at = followed.header or b"", followed.version.size, progress.header_at
+        first_row_at = header_at + len(header)
+        offset, line_count, has_grown = progress.offset, progress.lines, progress.has_grown
+        if offset < first_row_at:
+            offset, line_count = first_row_at, line_count + len(header.splitlines())
         while data := os.pread(file.fileno(), min(_PART_BYTES, size - offset), offset):
             ended = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
             if not ended and len(data) < _PART_BYTES:
                 break
-            has_grown |= offset == progress.offset
+            has_grown |= offset == progress.offset > 0
             lines = ended.splitlines(keepends=True)
             if (stop := new_heading_at(header, lines)) is not None:
                 lines, ended = lines[:stop], b"".join(lines[:stop])
             yield from self._parts.rows(path, header, lines, line_count + 1)
             offset += len(ended) if ended or stop is not None else len(data)
             line_count += len(lines)
-            yield _Progress(offset, line_count, _fingerprint(file, offset), has_grown)
             if stop is not None:
-                self._faults.append(
-                    f"{path}: line {line_count + 1}: the columns change, so reading stops; begin a new file"
+                self._notes.append(
+                    f"{path}: line {line_count + 1}: the header changes, and the new one is used"
                 )
-                yield True
+                above = _bytes_before(file, offset, first_row_at)
+                title = above[len(above) - title_bytes(above) :]
+                offset, line_count, followed.header = (
+                    offset - len(title),
+                    line_count - len(title.splitlines()),
+                    None,
+                )
+                yield _Progress(offset, line_count, _fingerprint(file, offset), has_grown, offset)
                 return
+            yield _Progress(offset, line_count, _fingerprint(file, offset), has_grown, header_at)
+        if data.strip() and quiet_s < _UNENDED_LINE_S:
+            return
         # A writer may pause inside a number, but a file that was saved whole may lack its last line end.
-        if data and not has_grown:
-            if quiet_s < _UNENDED_LINE_S:
-                return
-            before = os.pread(file.fileno(), min(offset - len(header), 4096), max(len(header), offset - 4096))
+        if data.strip() and has_grown:
+            self._notes.append(
+                f"{path}: line {line_count + 1} has no line end yet, and is not stored until it has"
+            )
+        elif data.strip():
             # The rows above let the reader see a value that is cut short.
-            lines = (before + data).splitlines(keepends=True)[1:][-20:]
+            lines = (_bytes_before(file, offset, first_row_at) + data).splitlines(keepends=True)[1:][-20:]
             yield from self._parts.rows(path, header, lines, line_count + 2 - len(lines))
         yield True
+
+
+def _bytes_before(file: BinaryIO, offset: int, earliest: int) -> bytes:
+    """Some lines' worth. The first line may lack its start."""
+    start = max(earliest, offset - 4096)
+    return os.pread(file.fileno(), offset - start, start)
 
 
 def _is_ended(file: BinaryIO, size: int) -> bool:

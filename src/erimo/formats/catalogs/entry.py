@@ -10,6 +10,7 @@ _ALSO_EARTHQUAKES = {
     # The ISC's codes for known, suspected, felt and damaging ones, and California's for local to teleseismic.
     *("eq", "ke", "se", "fe", "de", "le", "re", "ts"),
 }
+_WITHDRAWN_STATUSES = ("deleted", "rejected", "duplicate", "withdrawn")
 _LIMITS = {
     "latitude": (-90, 90),
     "longitude": (-180, 360),
@@ -56,6 +57,11 @@ class Unusable:
     """With its place in the file."""
     blames_file: bool = False
     """Whether many such would mean that a column is being misread."""
+
+
+def is_withdrawn(status: str | None) -> bool:
+    """Whether an agency's status for an event or a pick says that it no longer stands."""
+    return (status or "").strip().casefold() in _WITHDRAWN_STATUSES
 
 
 def event_type(text: str) -> str:

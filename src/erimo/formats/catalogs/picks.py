@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
 from erimo.errors import InputError
+from erimo.formats.catalogs.entry import is_withdrawn
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
 from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
-from erimo.formats.table.fields import SECONDS, STATION, Field, read_records
+from erimo.formats.table.fields import STATION, STATUS, read_records
+from erimo.formats.table.measures import SECONDS, Doubt, Field
 from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.merge import Note
 from erimo.physics.travel_times.layers import Phase
@@ -23,14 +27,34 @@ _FIRST_ARRIVALS = {wave + path: wave for wave in _WAVES for path in ("", "G", "N
 _ONSETS = "IE"
 """Impulsive and emergent, as in iP."""
 _UNASSOCIATED = "-1"
-_FIELDS = (
-    STATION,
-    Field(("phase", "phase_type", "phase_hint")),
-    Field(("event_id", "event", "evid", "event_index"), optional=True),
-    NETWORK,
-    Field(("weight",), (0, 9), optional=True),
-    Field(("sigma_s", "uncertainty_s", "uncertainty", "sigma"), (0, 100), optional=True, units=SECONDS),
+_WEIGHT = Field(
+    ("weight", "relative_weight"),
+    (0, 9),
+    optional=True,
+    doubts=(
+        Doubt(
+            lambda weights: (weights == 0).mean() > 0.5 and not (weights % 1).any(),
+            "most are 0, which is the best of HYPO71's codes but as a weight leaves a pick out",
+            ("weight_code", "relative_weight"),
+        ),
+    ),
+    other_forms={"weight_code": lambda codes: np.clip(1 - codes / 4, 0, 1)},
 )
+_FIELDS = (
+    Field((*STATION.names, "trace_id", "id")),
+    Field(("phase", "phase_type", "phase_hint", "phase_name", "type")),
+    Field(("event_id", "event", "evid", "event_index", "event_idx"), optional=True),
+    NETWORK,
+    STATUS,
+    _WEIGHT,
+    Field(
+        ("sigma_s", "uncertainty_s", "uncertainty", "sigma", "pick_error"),
+        (0, 100),
+        optional=True,
+        units=SECONDS,
+    ),
+)
+_TIME = ("arrival_time", "phase_time", "pick_time")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -70,7 +94,20 @@ def read_picks(path: Path, *, note: Note, table: TableOptions | None = None) -> 
         note(f"{path}: {left_out.total()} picks left out: {causes}")
     if not any(events.values()):
         raise InputError(f"{path}: there are no P or S picks")
-    return {event_id: list(picks.values()) for event_id, picks in events.items()}
+    found = {event_id: list(picks.values()) for event_id, picks in events.items()}
+    if _are_origin_times(list(found.values())):
+        raise InputError(
+            f"{path}: all the picks of an event have one time, which must be its origin's; "
+            "name the column of arrival times with --column arrival_time=HEADING"
+        )
+    return found
+
+
+def _are_origin_times(events: list[list[Pick]]) -> bool:
+    """In one event with only P, equal times could be true."""
+    telling = [picks for picks in events if len(picks) >= 3]
+    could_be_true = len(telling) <= 1 and all(len({each.phase for each in picks}) == 1 for picks in telling)
+    return not could_be_true and all(len({each.time_ns for each in picks}) == 1 for picks in telling)
 
 
 def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: float | None) -> Pick | str:
@@ -82,11 +119,8 @@ def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: 
 
 
 def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[_Row]:
-    path, time_names = head.path, ("arrival_time", "phase_time", "pick_time")
-    has_ids = None
-    for place, row in read_records(
-        path, _FIELDS, note=note, table=table, time_names=time_names, lenient=True
-    ):
+    path, has_ids = head.path, None
+    for place, row in read_records(path, _FIELDS, note=note, table=table, time_names=_TIME, lenient=True):
         if has_ids is None:
             has_ids = row["event_id"] is not None
             if not has_ids:
@@ -97,13 +131,11 @@ def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[
         if (row["weight"] or 0) > 1:
             raise InputError(
                 f"{place}: weight: {row['weight']:g} is outside 0 to 1; if these are HYPO71's codes, "
-                "in which 0 is best, write 0, 1, 2, 3 and 4 as 1, 0.75, 0.5, 0.25 and 0"
+                "in which 0 is best, give --column weight_code=HEADING"
             )
         station = station_name(row["network"], row["station"])
-        yield (
-            row["event_id"] or "1",
-            _pick(station, row["phase"], row["time_ns"], row["weight"], row["sigma_s"]),
-        )
+        pick = _pick(station, row["phase"], row["time_ns"], row["weight"], row["sigma_s"])
+        yield row["event_id"] or "1", "marked rejected" if is_withdrawn(row["status"]) else pick
 
 
 def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_Row]:
@@ -117,7 +149,7 @@ def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_R
             arrival = arrivals.get(pick.get("publicID", "").strip())
             if arrivals and arrival is None:
                 yield event_id, "not among the preferred origin's arrivals"
-            elif pick.findtext("evaluationStatus", "").strip() == "rejected":
+            elif is_withdrawn(pick.findtext("evaluationStatus")):
                 yield event_id, "marked rejected"
             else:
                 try:

@@ -1,6 +1,8 @@
 """P first motions, from a table or from the picks of a QuakeML file."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,17 +14,31 @@ from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.catalogs.takeoffs import TAKEOFF_FIELDS, settle_takeoffs
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
-from erimo.formats.table.fields import STATION, Field, read_records
+from erimo.formats.table.fields import STATION, read_records
+from erimo.formats.table.measures import Doubt, Field
 from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.merge import Note
 from erimo.text import quoted
 
-_DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0)
+_DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0) | dict.fromkeys(
+    ("rad", "radians"), 180 / math.pi
+)
+
+
+def _angle_field(name: str, *others: str, limits: tuple[float, float]) -> Field:
+    in_radians = Doubt(
+        lambda angles: (
+            len(angles) >= 3 and abs(angles).max() <= math.radians(limits[1]) and (angles % 1).any()
+        ),
+        "all are as small as they would be in radians",
+        units=("rad", "deg"),
+    )
+    return Field((f"{name}_deg", name, *others), limits, True, _DEGREES, usual=limits, doubts=[in_radians])
+
+
 _ANGLES = (
-    Field(("azimuth_deg", "azimuth", "azi", "az"), (-360, 360), True, _DEGREES),
-    Field(
-        ("takeoff_deg", "takeoff", "takeoff_angle", "take-off", "take-off_angle"), (0, 180), True, _DEGREES
-    ),
+    _angle_field("azimuth", "azi", "az", "azm", limits=(-360, 360)),
+    _angle_field("takeoff", "takeoff_angle", "take-off", "take-off_angle", limits=(0, 180)),
     Field(("azimuth_sigma_deg", "azimuth_uncertainty"), (0, 180), True, _DEGREES),
     Field(("takeoff_sigma_deg", "takeoff_uncertainty"), (0, 180), True, _DEGREES),
 )
@@ -98,6 +114,12 @@ def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple
     settle_takeoffs(head, [row for _, row in rows], note)
     if not (named := any(row["event_id"] for _, row in rows)):
         note(f"{path}: there is no event_id, so all rows were taken as one event")
+    written = Counter(row["polarity"] for _, row in rows if row["polarity"])
+    if written.keys() == {"0", "1"} and written["0"] > 1 and "0" not in options.missing:
+        raise InputError(
+            f"{path}: every polarity is 0 or 1; if 0 is a dilatation write it as -1, "
+            "and if it is no reading give --missing 0"
+        )
     missing = {mark.casefold(): 0 for mark in options.missing}
     polarities, onsets = _POLARITIES | missing, _ONSETS | missing
     for place, row in rows:

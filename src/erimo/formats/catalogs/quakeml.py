@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from erimo.errors import InputError
-from erimo.formats.catalogs.entry import WITHDRAWN, Entry, Unusable, event_type
+from erimo.formats.catalogs.entry import WITHDRAWN, Entry, Unusable, event_type, is_withdrawn
 from erimo.formats.waveforms.merge import Note
 from erimo.text import UNDECODED, open_text, quoted
 from erimo.times import parse_time
@@ -59,6 +59,8 @@ def short_event_id(event: Element) -> str | None:
 def _entry(event: Element) -> Entry | None:
     event_id, kind = short_event_id(event), event_type(event.findtext("type", ""))
     origin, magnitude = preferred(event, "origin"), preferred(event, "magnitude")
+    if is_withdrawn(origin.findtext("evaluationStatus")):
+        kind = WITHDRAWN
     if not (time := origin.findtext("time/value", "").strip()):
         return Entry(id=event_id, time_ns=0, type=kind) if kind == WITHDRAWN else None
     mechanism = preferred(event, "focalMechanism")

@@ -75,7 +75,9 @@ def read_catalog(
     left_out += Counter({"with a value out of range": len(unusable)})
     earthquakes = []
     for entry in distinct.values():
-        if entry.type != EARTHQUAKE:
+        if entry.type == WITHDRAWN:
+            left_out["deleted or rejected"] += 1
+        elif entry.type != EARTHQUAKE:
             left_out[f"of type {quoted(entry.type)}"] += 1
         elif lacking := [name for name in needs if getattr(entry, name) is None]:
             left_out[f"with no {lacking[0].removesuffix('_km')}"] += 1

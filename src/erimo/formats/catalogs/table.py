@@ -1,7 +1,6 @@
 """Catalogues that are tables. The layouts differ only in their headings and in how numbers are dressed."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +10,19 @@ import numpy as np
 
 from erimo.blocks import Floats
 from erimo.errors import InputError
-from erimo.formats.catalogs.entry import Entry, Unusable, event_type
+from erimo.formats.catalogs.dressing import undressed
+from erimo.formats.catalogs.entry import WITHDRAWN, Entry, Unusable, event_type, is_withdrawn
+from erimo.formats.catalogs.magnitudes import MAGNITUDE, MagnitudeReader, magnitude_columns
 from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coordinate_names, find_coordinate
-from erimo.formats.table.fields import KILOMETRES, find_measure, or_none, read_texts, unit_factor
+from erimo.formats.table.fields import STATUS, or_none, read_texts
+from erimo.formats.table.measures import (
+    KILOMETRES,
+    Doubt,
+    Field,
+    MeasureReader,
+    find_measure,
+    unit_factor,
+)
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
@@ -23,16 +32,47 @@ from erimo.formats.waveforms.merge import Note
 from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.text import UNDECODED
 
-_TIME = ("origin_time", "origintime", "event_time")
-_SCALES = ("mw", "mj", "mjma", "ml", "ms", "mb", "md")
-_NUMBERS = {
-    "latitude": coordinate_names("latitude"),
-    "longitude": coordinate_names("longitude"),
-    "depth_km": ("depth_km", "depth/km", "depth", "dep", "depth_m", "深さ", "jma_depth"),
-    "magnitude": (
-        *("magnitude", "mag", "m", "マグニチュード", "pref-mag", "pref_mag", "mt_magnitude", "jma_magnitude"),
-        *_SCALES,
+_TIME = ("origin_time", "origintime", "event_time", "ot")
+_SUBJECTS = ("origin", "ori", "event", "source", "hypo", "preferred")
+_DEEPEST_KM = 800
+
+
+def _has_metres(depths: Floats) -> bool:
+    """These must not be taken for a few wild rows, since the shallow ones would pass as km."""
+    deep = depths[np.abs(depths) > _DEEPEST_KM]
+    return len(set(deep)) > 1 or (len(deep) > 0 and bool(np.abs(depths).min() > 100))
+
+
+def _points_upward(depths: Floats) -> bool:
+    """Only under the highest volcanoes is one earthquake 5 km above the sea, and seldom are most above it."""
+    above, below = int((depths < 0).sum()), int((depths > 0).sum())
+    return above > 2 * below and (above >= 3 or bool(depths.min() < -5))
+
+
+_DEPTH = Field(
+    ("depth_km", "depth/km", "depth", "dep", "depth_m", "深さ", "jma_depth", "depr", "depth_positive_down"),
+    units=KILOMETRES,
+    usual=(-9, _DEEPEST_KM),
+    doubts=(
+        Doubt(
+            _has_metres,
+            f"values are outside -10 to {_DEEPEST_KM} km, so check the column's unit, or give --missing",
+            units=("m", "km"),
+        ),
+        Doubt(
+            _points_upward,
+            "most values are negative, so they either count upward or lie above sea level",
+            ("depth_positive_up", "depth_positive_down"),
+        ),
     ),
+    other_forms={"depth_positive_up": lambda values: 0 - values},
+)
+_NUMBERS = {
+    # GrowClust's headings end in R, for relocated.
+    "latitude": (*coordinate_names("latitude"), "latr"),
+    "longitude": (*coordinate_names("longitude"), "lonr"),
+    "depth_km": _DEPTH.headings,
+    "magnitude": MAGNITUDE.names,
     "depth_sigma_km": ("depth_sigma_km", "deptherror", "depth_error", "erz"),
     "moment_newton_m": ("moment_newton_m", "moment_dyne_cm"),
     "strike_deg": ("str1", "strike1", "strike_deg", "strike"),
@@ -40,8 +80,9 @@ _NUMBERS = {
     "rake_deg": ("rake1", "rake_deg", "rake"),
 }
 _TEXTS = {
-    "id": ("event_id", "eventid", "id", "evid", "publicid"),
-    "magnitude_type": ("magnitude_type", "magtype", "mag_type", "magnitudetype", "magt"),
+    "id": ("event_id", "eventid", "id", "evid", "publicid", "eqid", "eid", "cusp_id"),
+    "status": STATUS.names,
+    "magnitude_type": ("magnitude_type", "magtype", "mag_type", "magnitudetype", "magt", "mtype"),
     "type": ("event_type", "eventtype", "etype", "evtype", "ev_type", "et", "type"),
 }
 _ANGLES = ("strike_deg", "dip_deg", "rake_deg")
@@ -55,7 +96,6 @@ _UNITS = {
 _JMA_COLUMNS = {"date": "地震の発生日", "time": "地震の発生時刻"}
 _ISC_HEADER = re.compile(r"AUTHOR *,TYPE *,MAG *\n")
 _MAGNITUDE_TYPE = re.compile(r"m[a-z_]{0,4}", re.I)
-_DEEPEST_KM = 800
 
 
 def read_table(
@@ -75,36 +115,42 @@ def table_entries(
     expected = ["time", *(names[0] for names in _NUMBERS.values()), *TIME_HEADINGS, *_TIME]
     expected += [name for names in (*_NUMBERS.values(), *_TEXTS.values()) for name in names]
     kind = _IscTable if _ISC_HEADER.search(head) else kind
-    table = kind(path, expected, _options_for_layout(head, options), note)
+    table = kind(path, expected, _options_for_layout(head, options), note, subjects=_SUBJECTS)
     times, columns = TimeReader(table, *_TIME), _find_columns(table)
     for name in (*needs, *(_ANGLES if columns.keys() & {"dip_deg", "rake_deg"} else ())):
         if name not in columns:
             name = name.removesuffix("_deg")
             cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
             raise table.error(table.header_line, cause)
-    readers = {name: _reader(table, name, column) for name, column in columns.items()} | _implied(
-        table, columns
-    )
     # FDSN text has fixed columns and units, so there a wild value is that event's alone.
     may_be_misread = not table.named("depth/km")
+    is_comcat = bool(table.named("horizontalerror") and table.named("magsource"))
+    is_standard = is_comcat or not may_be_misread
+    magnitudes = MagnitudeReader(table, magnitude_columns(table)) if columns.pop("magnitude", None) else None
+    readers = {name: _reader(table, name, column, is_standard) for name, column in columns.items()}
+    readers |= _isc_gem_moments(table)
     for rows in table.batches():
         no_dates: dict[int, ValueError] = {}
         values = {"time_ns": times.read(rows, no_dates).tolist()}
         values |= {name: read(rows) for name, read in readers.items()}
-        if may_be_misread and "depth_km" in columns:
-            _check_depth_unit(table, rows, columns["depth_km"], values["depth_km"])
+        if magnitudes:
+            scales = values.get("magnitude_type", [None] * len(rows.lines))
+            values["magnitude"], values["magnitude_type"] = magnitudes.read(rows, scales)
         for row, (line, *cells) in enumerate(zip(rows.lines, *values.values(), strict=True)):
             fields = dict(zip(values, cells, strict=True))
             if fault := no_dates.get(row):
                 historic = isinstance(fault, YearOutOfRangeError)
                 yield Unusable(f"line {line}: {fault}", may_be_misread and not historic)
                 continue
-            fields["type"] = event_type(fields.get("type") or "")
+            withdrawn = is_withdrawn(fields.pop("status", None))
+            fields["type"] = WITHDRAWN if withdrawn else event_type(fields.get("type") or "")
             try:
                 yield Entry(**fields)
             except ValueError as error:
                 hint = "check the column's unit, or if it marks a missing value give --missing"
                 yield Unusable(f"line {line}: {error}; {hint}", may_be_misread)
+    if magnitudes:
+        magnitudes.finish()
 
 
 class _IscTable(Table):
@@ -118,10 +164,9 @@ class _IscTable(Table):
 
 def _find_columns(table: Table) -> dict[str, Column]:
     columns = {name: find_coordinate(table, _NUMBERS[name]) for name in HEMISPHERES}
-    # Of several magnitudes the first is taken. `ms` may have been taken already, for milliseconds.
-    free = [name for name in _NUMBERS["magnitude"] if not any(map(table.is_used, table.named(name)))]
-    for name, names in (("magnitude", free), ("magnitude_type", _TEXTS["magnitude_type"])):
-        columns[name] = table.use(next(iter(table.named(*names)), None))
+    columns["magnitude"] = next(iter(magnitude_columns(table)), None)
+    columns["magnitude_type"] = table.use(next(iter(table.named(*_TEXTS["magnitude_type"])), None))
+    columns["status"] = table.use(next(iter(table.named(*STATUS.names)), None))
     # In ISC-GEM, `strike` is that of the error ellipse and `type` that of the tensor.
     is_isc_gem = bool(table.named("smajax"))
     for column in () if is_isc_gem else table.named(*_TEXTS["type"]):
@@ -140,16 +185,14 @@ def _find_columns(table: Table) -> dict[str, Column]:
     return {name: column for name, column in columns.items() if column}
 
 
-def _reader(table: Table, name: str, column: Column) -> Callable[[Rows], list[Any]]:
+def _reader(table: Table, name: str, column: Column, is_standard: bool) -> Callable[[Rows], list[Any]]:
     if name == "id":
         return lambda rows: read_texts(table, rows, column)
     if name in _TEXTS:
         return lambda rows: [_text(cell) or None for cell in rows.cells[column.index]]
     if name in HEMISPHERES:
         degrees = CoordinateReader(table, name, column)
-        return lambda rows: or_none(degrees.read(_undressed(rows, column)))
-    numbers = NumberReader(table)
-    factor = (unit_factor(table, column, _UNITS[name]) if name in _UNITS else None) or 1.0
+        return lambda rows: or_none(degrees.read(undressed(rows, column)))
     if name == "depth_sigma_km":
         depth = find_measure(table, _NUMBERS["depth_km"], KILOMETRES)
         scale = (
@@ -160,39 +203,22 @@ def _reader(table: Table, name: str, column: Column) -> Callable[[Rows], list[An
             scale * float(cell.replace(",", ".")) if re.fullmatch(r"\s*\d*[.,]?\d+\s*", cell) else None
             for cell in rows.cells[column.index]
         ]
-    return lambda rows: or_none(numbers.read(_undressed(rows, column), column) * factor)
+    wanted = _DEPTH if name == "depth_km" else Field(_NUMBERS[name], units=_UNITS[name])
+    measures = MeasureReader(table, column, wanted, is_standard=is_standard)
+    return lambda rows: or_none(measures.read(undressed(rows, column)))
 
 
-def _implied(table: Table, columns: dict[str, Column]) -> dict[str, Callable[[Rows], list[Any]]]:
-    """Readers of what has no column of its own: ISC-GEM's moment, and a scale named in a heading."""
-    readers: dict[str, Callable[[Rows], list[Any]]] = {}
-    if table.named("smajax") and (mantissa := table.find("mo")) and (power := table.find("fac")):
-        numbers = NumberReader(table)
+def _isc_gem_moments(table: Table) -> dict[str, Callable[[Rows], list[Any]]]:
+    """Their mantissa and their power of ten have a column each."""
+    if not (table.named("smajax") and (mantissa := table.find("mo")) and (power := table.find("fac"))):
+        return {}
+    numbers = NumberReader(table)
 
-        def moments(rows: Rows) -> Floats:
-            values = numbers.read(rows, mantissa) * 10 ** np.clip(numbers.read(rows, power), -99, 99)
-            return np.where(values > 0, values, np.nan)
+    def read(rows: Rows) -> list[float | None]:
+        values = numbers.read(rows, mantissa) * 10 ** np.clip(numbers.read(rows, power), -99, 99)
+        return or_none(np.where(values > 0, values, np.nan))
 
-        readers["moment_newton_m"] = lambda rows: or_none(moments(rows))
-    magnitude = columns.get("magnitude")
-    scales = (
-        [each for each in (magnitude.key, magnitude.unit.lower()) if each in _SCALES] if magnitude else []
-    )
-    if scales and "magnitude_type" not in columns:
-        readers["magnitude_type"] = lambda rows: [scales[0].capitalize()] * len(rows.lines)
-    return readers
-
-
-def _check_depth_unit(table: Table, rows: Rows, column: Column, depths: list[float | None]) -> None:
-    """Depths in metres must not be taken for a few wild rows, since the shallow ones would pass as km."""
-    deep = [row for row, depth in enumerate(depths) if depth and depth > _DEEPEST_KM]
-    looks_like_metres = len({depths[row] for row in deep}) > 1 or len(deep) == len(depths)
-    if deep and looks_like_metres and unit_factor(table, column, KILOMETRES) is None:
-        cause = (
-            f"is outside -10 to {_DEEPEST_KM} km; check the column's unit: for metres give "
-            f"--column depth_m={column.heading}, or if it marks a missing value give --missing"
-        )
-        raise table.cell_error(rows, deep[0], column, cause)
+    return {"moment_newton_m": read}
 
 
 def _options_for_layout(head: str, options: TableOptions) -> TableOptions:
@@ -206,19 +232,6 @@ def _options_for_layout(head: str, options: TableOptions) -> TableOptions:
     if re.search("smajax|depth/km", head, re.IGNORECASE):
         return replace(options, time_zone=options.time_zone or parse_zone("UTC"))
     return options
-
-
-def _undressed(rows: Rows, column: Column) -> Rows:
-    """Without JMA's unit and its words for "unknown" and "very shallow", and F-net's second nodal plane."""
-    cells = []
-    for cell in rows.cells[column.index]:
-        text = unicodedata.normalize("NFKC", cell.replace("º", "°")).strip().removesuffix("km").strip()
-        if column.key in ("strike", "dip", "rake"):
-            text = text.partition(";")[0]
-        cells.append("" if text.startswith("不明") else "0" if text == "ごく浅い" else text)
-    return Rows(
-        rows.lines, [cells if index == column.index else each for index, each in enumerate(rows.cells)]
-    )
 
 
 def _text(cell: str) -> str:

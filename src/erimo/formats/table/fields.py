@@ -2,53 +2,35 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coordinate_names, find_coordinate
-from erimo.formats.table.headings import unit_ending, unit_key
-from erimo.formats.table.numbers import NumberReader
+from erimo.formats.table.measures import KILOMETRES as KILOMETRES
+from erimo.formats.table.measures import MOST_LEFT_OUT as MOST_LEFT_OUT
+from erimo.formats.table.measures import SECONDS as SECONDS
+from erimo.formats.table.measures import Field as Field
+from erimo.formats.table.measures import MeasureReader
+from erimo.formats.table.measures import find_measure as find_measure
+from erimo.formats.table.measures import unit_factor as unit_factor
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import MAX_ROWS_HELD, Column, Rows, Table, column_key, whole_id
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.merge import Note
-from erimo.text import UNDECODED, quoted
+from erimo.text import UNDECODED
 
-KILOMETRES = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
-SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
-MOST_LEFT_OUT = 0.2
-"""If more of a file's rows than this are out of range, the fault is taken to be the file's."""
-_SYNONYMS = {
-    "meter": "m",
-    "metre": "m",
-    "masl": "m",
-    "kmbsl": "km",
-    "kilometer": "km",
-    "kilometre": "km",
-    "feet": "ft",
-    "mile": "mi",
-}
 _SUMMARIES = ("total", "totals", "grand_total", "average", "合計", "平均")
-
-
-@dataclass(frozen=True, slots=True)
-class Field:
-    """Text, or with `limits` a number. The first name is the record's key."""
-
-    names: tuple[str, ...]
-    limits: tuple[float, float] | None = None
-    optional: bool = False
-    units: Mapping[str, float] = field(default_factory=dict)
-    """The factor for each unit that the heading may give. If empty, the heading's unit is not looked at."""
 
 
 LATITUDE = Field(coordinate_names("latitude"), (-90, 90))
 LONGITUDE = Field(coordinate_names("longitude"), (-180, 360))
-STATION = Field(("station", "sta", "code", "station_code", "station_id", "sta_code", "stn", "station_name"))
+STATION = Field(
+    ("station", "sta", "code", "station_code", "station_id", "sta_code", "stn", "station_cd", "station_name")
+)
+STATUS = Field(("status", "evaluation_status", "status_code", "review_status"), optional=True)
 
 
 def read_records(
@@ -60,18 +42,23 @@ def read_records(
     time_names: Sequence[str] | None = None,
     kind: type[Table] = Table,
     lenient: bool = False,
+    subjects: Sequence[str] = (),
+    is_standard: bool = False,
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each row's place, for messages, and its values. With `time_names` it has a `time_ns` too.
 
     If `lenient`, a few rows with a number that is lacking or out of range are left out, with a note.
+    `subjects` are as for Table, and `is_standard` as for MeasureReader.
     """
-    expected = [each.names[0] for each in fields] + [name for each in fields for name in each.names[1:]]
+    expected = [each.names[0] for each in fields] + [name for each in fields for name in each.headings[1:]]
     expected += [] if time_names is None else [*time_names, *TIME_HEADINGS]
     wordy = time_names is None and all(each.optional or not each.limits for each in fields)
-    source = kind(path, expected, table or TableOptions(), note, wordy=wordy)
+    source = kind(path, expected, table or TableOptions(), note, wordy=wordy, subjects=subjects)
     columns = [_column(source, each) for each in fields]
     times = None if time_names is None else TimeReader(source, *time_names)
-    readers = [_reader(source, each, column) for each, column in zip(fields, columns, strict=True)]
+    readers = [
+        _reader(source, each, column, is_standard) for each, column in zip(fields, columns, strict=True)
+    ]
     count, left_out = 0, list[InputError]()
     for rows in source.batches():
         count += len(rows.lines)
@@ -96,36 +83,12 @@ def read_records(
         raise InputError(f"{path}: there are no rows under the header")
 
 
-def find_measure(table: Table, names: Sequence[str], units: Mapping[str, float]) -> Column | None:
-    """The column with one of the names, which may have one of the units joined to it, as `depth_ft` has."""
-    keys, spellings = set(map(column_key, names)), _spellings(units)
-    joined = [each.key for each in table.columns if unit_ending(each.key, spellings)[0] in keys]
-    return table.find(*names, *(joined if units else ()))
-
-
-def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> float | None:
-    """By the unit that the column states, or None if it states none. An unknown one is refused."""
-    spellings = _spellings(units)
-    in_name = unit_ending(column.heading, spellings)[1] or unit_ending(column.key, spellings)[1]
-    if not (unit := unit_key(column.unit) or in_name):
-        return None
-    if unit not in spellings:
-        cause = f"{column.heading}: the unit {quoted(column.unit)} is not one of {', '.join(units)}"
-        raise table.error(table.header_line, cause)
-    return spellings[unit]
-
-
-def _spellings(units: Mapping[str, float]) -> dict[str, float]:
-    long = {word + end: units[unit] for word, unit in _SYNONYMS.items() if unit in units for end in ("", "s")}
-    return {unit_key(unit): factor for unit, factor in units.items()} | long
-
-
 def _column(table: Table, wanted: Field) -> Column | None:
     name = wanted.names[0]
     if name in HEMISPHERES:
         column = find_coordinate(table, wanted.names)
     else:
-        column = find_measure(table, wanted.names, wanted.units)
+        column = find_measure(table, wanted.headings, wanted.units)
     if column is None and not wanted.optional:
         cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
         raise table.error(table.header_line, cause)
@@ -133,20 +96,22 @@ def _column(table: Table, wanted: Field) -> Column | None:
 
 
 def _reader(
-    table: Table, wanted: Field, column: Column | None
+    table: Table, wanted: Field, column: Column | None, is_standard: bool
 ) -> Callable[[Rows, dict[int, InputError]], list[Any]]:
     """Gives a batch's values, and enters the rows whose number is lacking or out of range as faults."""
     if column is None:
         return lambda rows, _: [None] * len(rows.lines)
     if wanted.limits is None:
         return lambda rows, _: read_texts(table, rows, column, optional=wanted.optional)
-    numbers, (least, most) = NumberReader(table), wanted.limits
-    name = wanted.names[0]
-    degrees = CoordinateReader(table, name, column) if name in HEMISPHERES else None
-    factor = (unit_factor(table, column, wanted.units) if wanted.units else None) or 1.0
+    name, (least, most) = wanted.names[0], wanted.limits
+    reader = (
+        CoordinateReader(table, name, column)
+        if name in HEMISPHERES
+        else MeasureReader(table, column, wanted, is_standard=is_standard)
+    )
 
     def read(rows: Rows, faults: dict[int, InputError]) -> list[Any]:
-        values = or_none(degrees.read(rows) if degrees else numbers.read(rows, column) * factor)
+        values = or_none(reader.read(rows))
         for row, value in enumerate(values):
             if value is None and not wanted.optional:
                 faults.setdefault(row, table.error(rows.lines[row], f"{column.heading}: a value is needed"))

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from erimo.blocks import Floats
+from erimo.errors import InputError
 from erimo.formats.table.options import DecimalMark
 from erimo.formats.table.reader import Column, Rows, Table
 
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\u2014"})
+_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "-.-", "\u2014"})
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
@@ -57,7 +58,7 @@ class NumberReader:
         marks = _possible_marks(text)
         if not marks:
             cause = "is not a number; if it marks a missing value, name it with --missing"
-            raise self._table.cell_error(rows, row, column, cause)
+            return self._no_number(self._table.cell_error(rows, row, column, cause))
         mark = self._table.options.decimal or marks[0]
         if mark not in marks:
             raise self._table.cell_error(rows, row, column, f"is not a number with a decimal {mark}")
@@ -69,6 +70,12 @@ class NumberReader:
                 raise self._table.cell_error(rows, row, column, cause)
             mark = self._decimal
         return float(text.translate(_TO_PLAIN[mark]))
+
+    def _no_number(self, error: InputError) -> float:
+        if self._table.options.on_bad_cell is None:
+            raise error
+        self._table.options.on_bad_cell(error)
+        return math.nan
 
     @cached_property
     def _points_are_decimal(self) -> bool:
@@ -92,7 +99,9 @@ class NumberReader:
 
 def _tidy(cell: str) -> str:
     """Without odd spaces and signs, or the ' and ="" with which spreadsheets keep a cell as text."""
-    return unicodedata.normalize("NFKC", cell).translate(_TIDY).strip().lstrip("=").strip("'\"").lower()
+    text = unicodedata.normalize("NFKC", cell).translate(_TIDY).strip().lstrip("=").strip("'\"").lower()
+    # Some loggers set the sign apart from the digits.
+    return text[0] + text[1:].lstrip() if text.startswith(("+ ", "- ")) else text
 
 
 def _possible_marks(text: str) -> list[DecimalMark]:

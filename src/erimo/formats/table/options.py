@@ -1,9 +1,11 @@
 """What a user can tell us about a table that the table does not say itself."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal
+
+from erimo.errors import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -23,3 +25,5 @@ class TableOptions:
     """Of strain channels whose file names none."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """Our name for a column, and its heading in the file."""
+    on_bad_cell: Callable[[InputError], None] | None = None
+    """If given, a cell that is no number counts as missing, and its error comes here."""

@@ -11,12 +11,23 @@ from erimo.formats.table.time_text import split_time
 from erimo.text import quoted
 from erimo.times import NS_PER_S
 
-_STEMS = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date/time", "date-time")
+_STEMS = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date/time", "date-time", "date&time")
 _ZONE_SUFFIXES = ("utc", "gmt", "ut", "jst", "kst", "cet", "cest", "local")
 _TIME = (
     *_STEMS,
     *(f"{stem}_{suffix}" for stem in _STEMS for suffix in _ZONE_SUFFIXES),
-    *("utc", "utc_time", "local_time", "epoch", "unix_time", "日時", "時刻"),
+    *(
+        "utc",
+        "utc_time",
+        "local_time",
+        "epoch",
+        "unix_time",
+        "epoch_time",
+        "time_string",
+        "tmstamp",
+        "日時",
+        "時刻",
+    ),
 )
 _DATE = ("date", *(f"date_{suffix}" for suffix in _ZONE_SUFFIXES), "日付", "年月日")
 _YEAR = ("year", "yr", "yyyy", "year_rtm", "年")
@@ -85,26 +96,35 @@ class TimeLayout:
 def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     """`names` are further headings that the time column may have."""
     time = table.peek(*names, *_TIME)
-    if time and _holds_dates(table, time):
+    # Beside a local date and time, those in UTC are taken.
+    in_utc = table.named("date_utc")[:1] + table.named("time_utc")[:1]
+    if len(in_utc) == 2 and not (time and time.chosen) and table.named("date") and table.named("time"):
+        layout = TimeLayout([Part(in_utc[0]), *_clock_parts(table, in_utc[1], in_utc[0])])
+    elif time and _holds_dates(table, time):
         layout = TimeLayout([Part(time)])
     elif date := _date_parts(table):
         layout = TimeLayout(date + _clock_parts(table, time, date[-1].column))
     elif time:
         layout = TimeLayout([Part(time)])
-    elif any(re.fullmatch(f"{ISO}(Z|[+-][\\d:]+)", cell) for cell in table.sample(table.columns[0])[:1]):
-        # PBO writes the station's name over the times.
-        heading = quoted(table.columns[0].heading)
+    elif _begins_with_times(table):
+        heading = quoted(table.columns[0].heading or "#1")
         table.note(f"{table.path}: times were taken from the first column, {heading}")
         layout = TimeLayout([Part(table.columns[0])])
     else:
         raise _lacking(table, "time")
     layout.addends = _addends(table, layout)
     for names in _ENDINGS:
-        if (column := table.peek(*names)) and (column.key != "zone" or _holds_zones(table, column)):
+        if (column := table.peek(*names)) and _completes_times(table, column):
             layout.parts.append(Part(column, " {}".format))
     for column in layout.columns:
         table.use(column)
     return layout
+
+
+def _begins_with_times(table: Table) -> bool:
+    """PBO writes the station's name over its times, and pandas nothing."""
+    zone = r"(Z|[+-][\d:]+)" + ("" if table.columns[0].heading else "?")
+    return any(re.fullmatch(ISO + zone, cell) for cell in table.sample(table.columns[0])[:1])
 
 
 def _lacking(table: Table, name: str) -> InputError:
@@ -118,8 +138,12 @@ def _holds_dates(table: Table, column: Column) -> bool:
     return not cells or not re.match(r"\W*(\d\d?[:時]|\d{1,6}([.,]\d*)?\W*$)", cells[0])
 
 
-def _holds_zones(table: Table, column: Column) -> bool:
-    return all(re.fullmatch(r"UTC?|GMT|[A-Z]{2,3}T|\w*[+-]\d\d?:\d\d", cell) for cell in table.sample(column))
+def _completes_times(table: Table, column: Column) -> bool:
+    """A `zone` may be a region, and a dataTaker logger writes n for no time zone."""
+    cells = table.sample(column)
+    if column.key == "zone":
+        return all(re.fullmatch(r"UTC?|GMT|[A-Z]{2,3}T|\w*[+-]\d\d?:\d\d", cell) for cell in cells)
+    return set(cells) != {"n"}
 
 
 def _whole(cell: str) -> str:

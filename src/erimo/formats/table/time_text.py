@@ -21,7 +21,7 @@ _KANJI = str.maketrans({"年": "-", "月": "-", "日": " ", "時": ":", "分": "
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ")
 _DATE_AND_CLOCK = re.compile(
     r"(?P<date>.+?)(?:T|_|, ?| )(?P<hour>\d\d?):(?P<minute>\d\d?)"
-    r"(?::(?P<second>\d\d?)?(?:[.,](?P<part>\d*))?)?"
+    r"(?::(?P<second>\d\d?)?(?:(?:[.,]|:(?=\d{3}\b))(?P<part>\d*))?)?"
     r" ?(?:(?P<half>[AP])\.?M\.?)? ?(?P<zone>[A-Z+-].*)?"
 )
 _COMPACT = re.compile(

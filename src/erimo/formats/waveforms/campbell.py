@@ -1,4 +1,4 @@
-"""The tables of Campbell's array-based loggers, such as the CR10X: id, year, day of year, hhmm, values."""
+"""The tables of Campbell's loggers: TOA5, and the CR10X's arrays of id, year, day of year, hhmm, values."""
 
 import re
 from collections import Counter
@@ -9,6 +9,19 @@ from erimo.formats.table.reader import Header, Table
 
 _ROW = re.compile(r"(\d{1,3}),((?:19|20)\d\d),([1-3]?\d?\d),([0-2]?\d?[0-5]?\d),")
 _OUT_OF_RANGE = ("-6999", "-99999")
+
+
+def is_toa5(head: Head) -> bool:
+    return head.text.startswith(('"TOA5","', '"TOACI1","'))
+
+
+class Toa5Table(Table):
+    """The headings follow the line that names the logger. INF is a reading beyond the input's range."""
+
+    def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
+        self.options = replace(self.options, missing=(*self.options.missing, "INF", "-INF"))
+        line = next((number for number, text in enumerate(head[1:], 2) if text.startswith('"')), None)
+        return (line, ",") if line else super()._find_header(head, expected)
 
 
 def is_campbell_array(head: Head) -> bool:

@@ -11,7 +11,7 @@ from erimo.formats.table.reader import Header, Table
 _END_OF_HEADER = re.compile(r"C\*{5}")
 _BLOCK_START, _ENDS = "77777777", ("88888888", "99999999")
 _VALUE_WIDTH = 10
-_NO_VALUE = ("99999.999", "999999.999", "9999999.999")
+_NO_VALUE = ("9999.999", "99999.999", "999999.999", "9999999.999")
 
 
 def is_eterna(head: Head) -> bool:

@@ -10,9 +10,15 @@ from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Table
 from erimo.formats.through_obspy import has_waveforms
-from erimo.formats.waveforms.campbell import CampbellArrayTable, is_campbell_array
+from erimo.formats.waveforms.campbell import CampbellArrayTable, Toa5Table, is_campbell_array, is_toa5
 from erimo.formats.waveforms.eterna import EternaTable, is_eterna
 from erimo.formats.waveforms.geocsv import is_geocsv_series, read_geocsv
+from erimo.formats.waveforms.headless import (
+    HeadlessPartsTable,
+    HeadlessTable,
+    begins_with_date_parts,
+    begins_with_time,
+)
 from erimo.formats.waveforms.labview import LabviewTable, is_labview
 from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.obspy_traces import read_obspy_traces
@@ -43,8 +49,11 @@ FORMATS: list[Format[Reader]] = [
     Format(has_waveforms, lambda it: read_obspy_traces(it.head, it.note)),
     Format(lambda head: is_tsoft(head.text), TsoftTable),
     Format(is_eterna, EternaTable),
+    Format(is_toa5, Toa5Table),
     Format(is_campbell_array, CampbellArrayTable),
     Format(is_labview, LabviewTable),
+    Format(begins_with_time, HeadlessTable),
+    Format(begins_with_date_parts, HeadlessPartsTable),
 ]
 """Anything else is read as a plain table."""
 

@@ -27,18 +27,21 @@ from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.counts import MISSING_MARK, unit_in_name
 from erimo.formats.waveforms.kinds import Request, waveform_head, waveform_reader
 from erimo.formats.waveforms.merge import Note
+from erimo.formats.waveforms.other_tables import refuse_catalogue, refuse_stacked_channels
 from erimo.formats.waveforms.traces import Trace, channel_name
 from erimo.formats.waveforms.units import name_and_unit, sensor_kinds, stated_unit
 from erimo.text import open_binary
 
 _COUNTERS = re.compile(
-    r"|#|no\.?|n|id|index|record|row|line|sample|scan|array|unnamed.*|mjd|doy|jday|version"
+    r"|#|no\.?|n|id|index|record|recnbr|number|row|line|sample|scan|array|unnamed.*|mjd|doy|jday|version"
 )
 _NUMBER = re.compile(r"""[='"]*[-+\u2212]?[\d.,' \xa0]*\d[.,]?([eE][-+]?\d+)?"?""")
 _NO_VALUE = ("nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _DATA_LINE = re.compile(r"(\W*\d+[,;\t] *)?\W*(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[,;\s]|\d{8})")
 _NAMES: dict[Kind, re.Pattern[str]] = {
-    "pressure": re.compile(r"baro|press|_(hpa|kpa|mbar)|^bp($|_)|^atmp?($|_)|^p_?air|^air_?p($|_)|気圧"),
+    "pressure": re.compile(
+        r"baro|press|luftdruck|_(hpa|kpa|mbar)|^bp($|_)|^atmp?($|_)|^p_?air|^air_?p($|_)|気圧"
+    ),
     "temperature": re.compile(r"temp|_deg_?[cf]|^t_?air|^air_?t($|_)|温"),
     "rain": re.compile(r"(?<![a-z])rain|precip|雨"),
     "discharge": re.compile(r"discharge|flow|湧水"),
@@ -133,7 +136,9 @@ class _AnyTable(Table):
 def _columns(path: Path, kind: type[Table], options: TableOptions, note: Note) -> Iterator[Series]:
     chosen = [split_unit(name)[0] for name in options.columns]
     table = kind(path, [*TIME_HEADINGS, *chosen], options, note)
+    refuse_catalogue(table)
     times, numbers = TimeReader(table), NumberReader(table)
+    refuse_stacked_channels(table)
     columns = [each for each in table.columns if not table.is_used(each) and _holds_samples(table, each)]
     if not columns:
         raise table.error(

@@ -19,6 +19,7 @@ from erimo.formats.table.headings import unit_key
 from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.kinds import waveform_head
 from erimo.formats.waveforms.merge import Note
+from erimo.formats.waveforms.other_tables import PLACE
 from erimo.formats.waveforms.series import Series, read_series
 from erimo.formats.waveforms.traces import channel_name, seed_codes
 from erimo.formats.waveforms.units import (
@@ -36,8 +37,6 @@ _LARGEST_COUNT = 2**31 / 8
 _FINEST_NANOSTRAIN = 0.01
 _RATE_SLACK = 2e-4
 _HOUSEKEEPING = re.compile(r"(?i).*(batt|flag|quality|status|humid|wind|sigma|std|error).*|rh|.*_(min|max)")
-_PLACE = re.compile(r"(?i)(gps_?)?(lat(itude)?|lon(gitude)?|alt(itude)?|elevation)")
-_MAGNITUDE = re.compile(r"(?i)mag(nitude)?|m[wlj]")
 _GAUGE_NUMBERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 
@@ -118,9 +117,7 @@ def _round_rate(rate_hz: float, slack: float) -> float:
 
 def _describe(draft: StationDraft, found: list[_Channel], options: TableOptions, note: Note) -> None:
     chosen = {theirs.casefold(): ours for ours, theirs in options.columns.items()}
-    if all(any(kind.fullmatch(each.first.name) for each in found) for kind in (_PLACE, _MAGNITUDE)):
-        raise InputError(f"{draft.made_from}: this is a catalogue of earthquakes, not a record of strain")
-    if not (gauges := _gauges([each for each in found if not _PLACE.fullmatch(each.first.name)])):
+    if not (gauges := _gauges([each for each in found if not PLACE.fullmatch(each.first.name)])):
         listed = ", ".join(f"{each.first.name} ({each.first.unit or 'no unit'})" for each in found[:12])
         raise InputError(
             f"{draft.made_from}: none of its channels looks like strain sampled from once an hour to 200 Hz: "

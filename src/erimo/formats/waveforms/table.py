@@ -16,6 +16,7 @@ from erimo.formats.table.reader import Column, Rows, Table, column_key
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.counts import CountMaker
 from erimo.formats.waveforms.merge import Note
+from erimo.formats.waveforms.other_tables import refuse_stacked_channels
 from erimo.formats.waveforms.row_grid import RowGrid, Samples
 from erimo.formats.waveforms.traces import channel_name
 from erimo.formats.waveforms.units import name_and_unit, stated_unit
@@ -42,6 +43,7 @@ def read_csv_pieces(
             f"no channel's column ({', '.join(station.channel_names)}): {table.describe_header()}; "
             f"name them with --column {station.channel_names[0]}=HEADING",
         )
+    refuse_stacked_channels(table)
     reader = _CountReader(station, table, columns)
     _say_what_is_left(station, table, columns)
     grids = [

@@ -25,13 +25,13 @@ class TsoftTable(Table):
         for number, line in enumerate(head, 1):
             if found := re.match(r"\s*\[([A-Z-]{4,})\](.*)", line):
                 if found[1] == "DATA":
-                    return self._header(number, blocks)
+                    return self._from_blocks(number, blocks)
                 entries, line = blocks.setdefault(found[1], []), found[2]
             if line.strip():
                 entries.append(line.strip())
         raise InputError(f"{self.path}: this TSoft file has no [DATA] in its first {len(head)} lines")
 
-    def _header(self, line: int, blocks: dict[str, list[str]]) -> Header:
+    def _from_blocks(self, line: int, blocks: dict[str, list[str]]) -> Header:
         time_format = " ".join(blocks.get("TIMEFORMAT", ["DATETIME"]))
         if time_format not in _TIME_FORMATS:
             raise self.error(line, f"[TIMEFORMAT] is {quoted(time_format)}, not DATETIME or DATETIMEFRAC")

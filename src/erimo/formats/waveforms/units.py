@@ -74,7 +74,9 @@ _SENSOR_UNITS: dict[Kind, dict[str, Conversion]] = {
 }
 # Only what can mean nothing else counts in the midst of a heading. Some of these are then refused.
 _WITHIN_A_HEADING: dict[Kind | None, re.Pattern[str]] = {
-    None: re.compile(r"(?i)(nano|micro|pico|milli|(?<![a-z])[nuµμ])(strains?|ε)(?![a-z])|(?<=_)mv(?![a-z])"),
+    None: re.compile(
+        r"(?i)(nano|micro|pico|milli|(?<![a-z])[nuµμ])(strains?|ε)(?![a-z])|(?<=_)(mv|(?-i:nE))(?![a-z])"
+    ),
     "pressure": re.compile(r"(?i)(kpa|mmhg|inhg|(?<![a-z])(psi[ag]?|mpa|dbar)|(mm|cm|m|in|ft)h2o)(?![a-z])"),
     "temperature": re.compile(
         r"(?i:(°|deg_?)[fk]|fahrenheit|kelvin)(?![a-z])|(?:(?<=[Tt]emp)|(?<=ature)|(?<=[a-z]T))[FK](?![A-Za-z])"
@@ -122,7 +124,8 @@ def sensor_kinds(written: str) -> list[Kind]:
 def name_and_unit(column: Column, kind: Kind | None) -> tuple[str, str]:
     """The key of the heading without a unit at its end, and the unit, for a sensor or with None a gauge."""
     if kind is None:
-        endings = _STRAIN_ENDINGS
+        # Only the case tells nE, for nε, from the direction NE.
+        endings = _STRAIN_ENDINGS | ({"ne"} if re.search(r"[_ ]nE(?![A-Za-z])", column.heading) else set())
     else:
         marks = ("", "deg", "deg/", "°") if kind == "temperature" else ("",)
         endings = {mark + unit for unit in _SENSOR_UNITS[kind] for mark in marks} | {

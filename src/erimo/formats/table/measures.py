@@ -1,0 +1,174 @@
+"""Columns of measurements: their unit, their marks for no value, and whether the values fit the heading.
+
+A heading such as `depth` or `elevation` leaves the unit and the sign open. The values are judged as a whole
+column: where only one reading is possible it is taken, and otherwise the headings that settle it are named.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from erimo.blocks import Bools, Floats
+from erimo.formats.table.headings import unit_ending, unit_key
+from erimo.formats.table.numbers import NumberReader
+from erimo.formats.table.reader import Column, Rows, Table, column_key
+from erimo.text import quoted
+
+KILOMETRES = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
+SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
+MOST_LEFT_OUT = 0.2
+"""If more of a file's rows than this are out of range, the fault is taken to be the file's."""
+_SYNONYMS = {
+    "meter": "m",
+    "metre": "m",
+    "masl": "m",
+    "kmbsl": "km",
+    "kilometer": "km",
+    "kilometre": "km",
+    "千米": "km",
+    "feet": "ft",
+    "mile": "mi",
+}
+_NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 8) for decimals in range(5)]
+_UNMISTAKABLE_RATIO = 999
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """A sign that a column does not mean what its heading usually does."""
+
+    arises: Callable[[Floats], object]
+    """From all the values that are given, in the file's order."""
+    because: str
+    headings: Sequence[str] = ()
+    """Each of these says what the column means."""
+    units: Sequence[str] = ()
+    """Or, if it is the unit that is in doubt, those to suggest. Any stated unit settles that."""
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """Text, or with `limits` a number. The first name is the record's key."""
+
+    names: tuple[str, ...]
+    limits: tuple[float, float] | None = None
+    optional: bool = False
+    units: Mapping[str, float] = field(default_factory=dict)
+    """The factor for each unit that the heading may give. If empty, the heading's unit is not looked at."""
+    usual: tuple[float, float] | None = None
+    """Beyond these, a run of nines such as 9.9 or -999 marks a missing value."""
+    doubts: Sequence[Doubt] = ()
+    other_forms: Mapping[str, Callable[[Floats], Floats]] = field(default_factory=dict)
+    """Further names of the column, each with what turns its values into this field's."""
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        return (*self.names, *self.other_forms)
+
+
+def find_measure(table: Table, names: Sequence[str], units: Mapping[str, float]) -> Column | None:
+    """The column with one of the names, which may have one of the units joined to it, as `depth_ft` has."""
+    spellings = _spellings(units)
+    stems = {each.key: unit_ending(each.key, spellings)[0] for each in table.columns if units}
+    joined = [key for name in names for key, stem in stems.items() if stem == column_key(name)]
+    return table.find(*names, *joined)
+
+
+def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> float | None:
+    """By the unit that the column states, or None if it states none. An unknown one is refused."""
+    spellings = _spellings(units)
+    in_heading, in_key = (unit_ending(each, spellings)[1] for each in (column.heading, column.key))
+    if not (unit := unit_key(column.unit) or in_heading or in_key):
+        return None
+    if unit not in spellings:
+        cause = f"{column.heading}: the unit {quoted(column.unit)} is not one of {', '.join(units)}"
+        raise table.error(table.header_line, cause)
+    return spellings[unit]
+
+
+def _spellings(units: Mapping[str, float]) -> dict[str, float]:
+    long = {word + end: units[unit] for word, unit in _SYNONYMS.items() if unit in units for end in ("", "s")}
+    return {unit_key(unit): factor for unit, factor in units.items()} | long
+
+
+class MeasureReader:
+    """Reads one column in its field's unit. The first batch that has values is judged for all."""
+
+    def __init__(self, table: Table, column: Column, wanted: Field, *, is_standard: bool = False) -> None:
+        """In a format that `is_standard`, units and signs are fixed, so nothing is doubted."""
+        self._table, self._column, self._wanted = table, column, wanted
+        self._numbers = NumberReader(table)
+        self._stated = unit_factor(table, column, wanted.units) if wanted.units else None
+        self._factor = self._stated or 1.0
+        self._name = unit_ending(column.key, _spellings(wanted.units))[0]
+        self._convert = wanted.other_forms.get(self._name, np.asarray)
+        self._is_judged = is_standard
+        self._marks_said: set[float] = set()
+
+    def read(self, rows: Rows) -> Floats:
+        """NaN where there is no value."""
+        written = self._numbers.read(rows, self._column)
+        written[self._marks(written)] = np.nan
+        if not self._is_judged and not np.isnan(written).all():
+            self._is_judged = True
+            self._judge(written)
+        return self._values(written, self._factor)
+
+    def _values(self, written: Floats, factor: float) -> Floats:
+        return np.asarray(self._convert(written * factor))
+
+    def _marks(self, written: Floats) -> Bools:
+        table, usual = self._table, self._wanted.usual
+        if usual is None or "none" in map(str.lower, table.options.missing):
+            return np.zeros(len(written), np.bool_)
+        marks = np.isin(np.abs(written), _NINES) & _outside(self._values(written, self._factor), usual)
+        for mark in sorted(set(written[marks].tolist()) - self._marks_said):
+            self._marks_said.add(mark)
+            table.note(
+                f"{table.path}: {self._column.heading}: {mark:.12g} was taken as a mark for no value "
+                "(--missing none keeps it)"
+            )
+        return marks
+
+    def _judge(self, written: Floats) -> None:
+        doubts = list(self._wanted.doubts)
+        if self._stated is None:
+            doubts += self._find_unit(written)
+        values = self._values(written, self._factor)
+        for doubt in doubts:
+            is_settled = self._stated if doubt.units else self._name in doubt.headings
+            if not is_settled and doubt.arises(values[~np.isnan(values)]):
+                self._refuse(doubt)
+
+    def _find_unit(self, written: Floats) -> list[Doubt]:
+        """Where many values cannot be in the field's own unit, takes the only one that fits, or doubts it."""
+        table, limits = self._table, self._wanted.limits or (-np.inf, np.inf)
+        share = _outside(self._values(written, 1), limits).sum() / max(1, (np.abs(written) > 0).sum())
+        fitting: dict[float, str] = {}
+        for unit, factor in self._wanted.units.items():
+            if not _outside(self._values(written, factor), limits).any():
+                fitting.setdefault(factor, unit)
+        if share <= MOST_LEFT_OUT or not fitting:
+            return []
+        factor, unit = next(iter(fitting.items()))
+        if len(fitting) > 1 or share < 1 or max(factor, 1 / factor) < _UNMISTAKABLE_RATIO:
+            because = f"values are outside {limits[0]:g} to {limits[1]:g}, which is wrong or another unit"
+            return [Doubt(len, because, units=list(fitting.values()))]
+        self._stated = self._factor = factor
+        table.note(
+            f"{table.path}: {self._column.heading} has no unit, and was read as {unit}, which alone fits"
+        )
+        return []
+
+    def _refuse(self, doubt: Doubt) -> None:
+        heading = self._column.heading
+        headings = doubt.headings or [f"{self._name}_{unit.replace('/', '_')}" for unit in doubt.units]
+        option = f"{headings[0]}={heading}"
+        option = option if option.replace("=", "").isidentifier() else f'"{option}"'
+        fix = f"head the column {' or '.join(headings)}, or give --column {option} or the like"
+        raise self._table.error(self._table.header_line, f"{heading}: {doubt.because}; {fix}")
+
+
+def _outside(values: Floats, limits: tuple[float, float]) -> Bools:
+    return (values < limits[0]) | (values > limits[1])

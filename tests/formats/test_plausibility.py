@@ -1,0 +1,235 @@
+"""Columns whose values show that their heading's usual meaning is not theirs, and agencies' own headings."""
+
+import re
+
+import pytest
+
+from erimo.errors import InputError
+from erimo.formats.catalogs.picks import read_picks
+from erimo.formats.catalogs.polarities import read_polarities
+from erimo.formats.catalogs.reader import read_catalog
+from erimo.formats.station_list import read_station_list
+from erimo.formats.table.options import TableOptions
+from erimo.formats.velocity_model import read_layers
+from erimo.formats.waveforms.series import read_series
+from erimo.times import parse_time
+from tests.support.command import erimo
+
+WHEN = "2024-06-03T16:00:00Z"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(reader, text, missing=(), **columns):
+        (path := tmp_path / "table.txt").write_text(text, encoding="utf-8")
+        notes = []
+        found = reader(path, note=notes.append, table=TableOptions(columns=columns, missing=missing))
+        read.said = "\n".join(notes)
+        return found
+
+    return read
+
+
+def events(heading, *cells):
+    return f"time,{heading}\n" + "".join(f"2024-06-03T16:0{n}Z,{cell}\n" for n, cell in enumerate(cells))
+
+
+def stations(heading, *cells):
+    return f"station,lat,lon,{heading}\n" + "".join(f"S{n},42,143,{cell}\n" for n, cell in enumerate(cells))
+
+
+def depths(path, **options):
+    return [each.depth_km for each in read_catalog(path, **options).earthquakes]
+
+
+def magnitudes(path, **options):
+    return [(each.magnitude, each.magnitude_type) for each in read_catalog(path, **options).earthquakes]
+
+
+def elevations(path, **options):
+    return [each.elevation_m for each in read_station_list(path, **options).values()]
+
+
+def tops(path, **options):
+    return [each.top_km for each in read_layers(path, **options)]
+
+
+def weights(path, **options):
+    return [each.weight for each in read_picks(path, **options)["1"]]
+
+
+def takeoffs(path, **options):
+    return [round(each.takeoff_deg) for each in read_polarities(path, **options)["table"]]
+
+
+def series(path, note, table):
+    return {each.name: (each.unit, each.times_ns[0], *each.values) for each in read_series(path, table, note)}
+
+
+PICKS = "station,phase,time,weight\n" + "".join(f"S{n},P,2024-06-03T16:00:0{n}Z,{n // 2}\n" for n in range(3))
+DOUBTFUL = [
+    (depths, events("depth", -3.2, -7.5, 0, -5.1), {"depth_positive_up": [3.2, 7.5, 0, 5.1]}),
+    (
+        depths,
+        events("depth_km", -0.5, -1, -2),
+        {"depth_positive_up": [0.5, 1, 2], "depth_positive_down": [-0.5, -1, -2]},
+    ),
+    (depths, events("Depth (m)", -500, -1000, -2000), {"depth_positive_up": [0.5, 1, 2]}),
+    (depths, events("depth", 3200, 750, 500), {"depth_m": [3.2, 0.75, 0.5]}),
+    (elevations, stations("Elev", 0.5, 1.25), {"elev_km": [500, 1250], "elev_m": [0.5, 1.25]}),
+    (tops, "depth,vp\n4,5.5\n15,6.1\n999,7.9\n", {"bottom": [0, 4, 15], "thickness": [0, 4, 19]}),
+    (tops, "depth_km,vp\n2,5.5\n15,6.1\n", {"top": [2, 15]}),
+    (tops, "depth,vp\n0,5500\n500,6100\n", {"depth_m": [0, 0.5]}),
+    (tops, "top,vp\n0,5.5\n50,5.6\n2000,6.1\n", {"top_m": [0, 0.05, 2]}),
+    (weights, PICKS, {"weight_code": [1, 1, 0.75], "relative_weight": [1]}),
+    (takeoffs, "station,pol,takeoff\nA,1,1.75\nB,-1,2.09\nC,1,1.05\n", {"takeoff_rad": [100, 120, 60]}),
+]
+
+
+@pytest.mark.parametrize(("reader", "text", "settled"), DOUBTFUL)
+def test_a_doubtful_column_is_refused_and_each_heading_that_is_named_settles_it(read, reader, text, settled):
+    with pytest.raises(InputError, match=r"line 1: .*head the column") as refusal:
+        read(reader, text)
+    heading = re.search(r'--column "?\w+=(.*?)"? or', str(refusal.value))[1]
+    for name, values in settled.items():
+        assert name in str(refusal.value)
+        assert read(reader, text, **{name: heading}) == pytest.approx(values)
+        if "(" not in heading:
+            assert read(reader, text.replace(heading, name, 1)) == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "values"),
+    [
+        (depths, events("depth", -1.2, 3, -0.4, 5), [-1.2, 3, -0.4, 5]),
+        (depths, events("depth,horizontalError,magSource", *["-1.5,1,uw"] * 3), [-1.5] * 3),
+        (elevations, stations("elevation", 2, 5), [2, 5]),
+        (elevations, "#Network|Station|Latitude|Longitude|Elevation\nNL|A|52|5|1.5\n", [1.5]),
+        (tops, "depth,vp\n-2,3.2\n0,3.5\n", [-2, 0]),
+    ],
+)
+def test_unusual_values_that_can_be_true_are_kept(read, reader, text, values):
+    assert read(reader, text) == values
+
+
+def test_the_only_unit_that_fits_is_taken(read):
+    layers = read(read_layers, "top_km,vp,vp/vs,rho\n0,5400,1.8,2.6\n15,6000,1.5,2.8\n")
+    assert [(each.vp_km_s, each.vs_km_s, each.density_kg_m3) for each in layers] == [
+        (5.4, 3, 2600),
+        (6, 4, 2800),
+    ]
+    assert "vp has no unit, and was read as m/s" in read.said
+
+
+def test_nines_beyond_the_usual_mark_no_value(read):
+    text = events("mag", 2, 9.9, -9.9, 99, 9.0, 9.5)
+    assert [each for each, _ in read(magnitudes, text)] == [2, None, None, None, 9.0, 9.5]
+    assert "mag: 9.9 was taken as a mark" in read.said
+    assert read(magnitudes, events("mag", 2, 9.9), missing=("none",))[1][0] == 9.9
+    assert read(depths, events("depth", 9.9, 99, -999, 999.9)) == [9.9, 99, None, None]
+    assert read(elevations, stations("elev", 999, -9999)) == [999, 0]
+
+
+def test_an_event_takes_the_first_magnitude_that_it_has(read):
+    text = events("MD,ML,Mw", "0.0,7.4,7.7", "0.0,3.4,", "3.1,0.0,0.0", "-.-,-.-,-.-")
+    assert [each for each in read(magnitudes, text) if each[0]] == [(7.7, "Mw"), (3.4, "Ml"), (3.1, "Md")]
+    assert "1 from ML, 1 from MD" in read.said
+    assert [each for each, _ in read(magnitudes, text, magnitude="ML")] == [7.4, 3.4, 0, None]
+
+
+def test_a_magnitude_of_zero_counts_only_among_neighbours(read):
+    assert [each for each, _ in read(magnitudes, events("mag", 0, 0.3, 1, 2))] == [0, 0.3, 1, 2]
+    assert [each for each, _ in read(magnitudes, events("mag", 0, 2.3, 3, 2))] == [None, 2.3, 3, 2]
+    assert read(magnitudes, events("mag,magType", "0.00,Unk", "0.00,Md")) == [(None, "Unk"), (0, "Md")]
+
+
+def test_deleted_events_and_rejected_picks_are_left_out(read):
+    catalog = read(read_catalog, events("id,evaluationstatus", "a,confirmed", "b,rejected", "c,Deleted"))
+    assert ([each.id for each in catalog.earthquakes], catalog.withdrawn_ids) == (["a"], ["b", "c"])
+    assert len(read(weights, f"station,phase,time,status\nA,P,{WHEN},\nB,P,{WHEN},rejected\n")) == 1
+    assert "1 marked rejected" in read.said
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "elevation_m"),
+    [
+        ("elevation,depth", "120,200", -80),
+        ("elevation_m,depth_km,local_depth_m", "670,-0.67,100", 570),
+        ("elevation_m,depth_km", "670,-0.67", 670),
+        ("sensor_elevation,depth", "-80,200", -80),
+        ("water_depth", "2100", -2100),
+    ],
+)
+def test_a_sensor_lies_its_depth_below_the_ground(read, heading, cell, elevation_m):
+    assert read(elevations, stations(heading, cell)) == [elevation_m]
+
+
+def test_fdsn_text_gives_the_sensors_own_elevation_unless_told(read):
+    text = "#Network|Station|Latitude|Longitude|Elevation|Depth\nPB|B1|48|-124|30|156\n"
+    assert read(elevations, text) == [30]
+    assert "ground_elevation=Elevation" in read.said
+    assert read(elevations, text, ground_elevation="Elevation") == [-126]
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "cause"),
+    [
+        (read_picks, f"station,phase,time,tt\nA,P,{WHEN},4\nB,P,{WHEN},5\nB,S,{WHEN},9\n", "its origin's"),
+        (read_polarities, "station,polarity\nA,1\nB,0\nC,0\n", "if 0 is a dilatation"),
+        (read_station_list, "GTSRCE A LATLON 42.1 143.2 0.0 0.12\n", "NonLinLoc control file"),
+        (series, f"time,channel,value\n{WHEN},AB,1\n{WHEN},CD,7\n", "mix the channels 'AB, CD'"),
+        (series, f"# time,AB,CD\n{WHEN},1,2\n# time,CD,AB\n{WHEN},2,1\n", "line 3: the columns change"),
+        (series, "2024 6 3 1.5\n2024 6 3 1.6\n", "no even times"),
+    ],
+)
+def test_another_kind_of_table_is_refused(read, reader, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(reader, text)
+
+
+@pytest.mark.parametrize(
+    ("headings", "time"),
+    [
+        ("Time,Origin Latitude,Origin Longitude,Origin Depth,Preferred Magnitude", WHEN),
+        (
+            "source_origin_time,source_latitude_deg,source_longitude_deg,source_depth_km,source_magnitude",
+            WHEN,
+        ),
+        ("Fecha,Hora,Latitud,Longitud,Prof. (Km),Mag.", "2024-06-03,16:00:00"),
+        ("ORI_YEAR,ORI_MONTH,ORI_DAY,ORI_HOUR,ORI_MINUTE,LAT,LONG,DEPTH,MAG", "2024,6,3,16,0"),
+        ("Date,Time,Date UTC,Time UTC,Lat.,Lon.,Depth,M", "2024-06-04,01:00,2024-06-03,16:00"),
+        ("发震时刻,纬度(°),经度(°),深度(千米),震级(M)", WHEN),
+    ],
+)
+def test_agencies_headings(read, headings, time):
+    (event,) = read(read_catalog, f"{headings}\n{time},42,143,10,3.1\n").earthquakes
+    place = event.latitude, event.longitude, event.depth_km
+    assert (event.time_ns, *place, event.magnitude) == (parse_time(WHEN), 42, 143, 10, 3.1)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "unit"),
+    [
+        ("2024-06-03 16:00:00,1.5\n2024-06-03 16:00:01,-2\n", "col2", ""),
+        ("2024/06/03 16:00:00  1.5\n2024/06/03 16:00:01  -2\n", "col3", ""),
+        ("20240603160000 1.5\n20240603160001 -2\n", "col2", ""),
+        ("2024 06 03 16 00 00 1.5\n2024 06 03 16 00 01 -2\n", "col7", ""),
+        ("2024,6,3,16,1.5\n2024,6,3,17,-2\n", "col5", ""),
+        (",ext\n2024-06-03 16:00:00,1.5\n2024-06-03 16:00:01,-2\n", "ext", ""),
+        ("time,ext_nE\n2024-06-03 16:00:00:000,+ 1.5\n2024-06-03 16:00:01:000,- 2\n", "ext", "nE"),
+        ("time,TZ,ext_NE\n2024-06-03 16:00,n,1.5\n2024-06-03 16:01,n,-2\n", "ext_NE", ""),
+        (
+            '"TOA5","v"\n"TIMESTAMP","Ext(1)"\n"TS","uStrain"\n"","Smp"\n"2024-06-03 16:00:00",1.5\n'
+            '"2024-06-03 16:01:00","INF"\n"2024-06-03 16:02:00",-2\n',
+            "Ext_1",
+            "uStrain",
+        ),
+    ],
+)
+def test_loggers_layouts(read, text, name, unit):
+    assert read(series, text) == {name: (unit, parse_time(WHEN), 1.5, -2)}
+
+
+def test_plot_does_not_draw_a_catalogue_as_strain(tmp_path):
+    (tmp_path / "a.csv").write_text(events("latitude,longitude,mag", "42,143,3", "42,143,4"))
+    assert "erimo sequence" in erimo("plot", "a.csv", cwd=tmp_path, status=2).stderr
