@@ -105,13 +105,14 @@ def test_decimal_lines_recover_from_garbage():
         assert decoder.feed(b"\n1.36,0,0\n")[-1].counts == (513, 512, 512)
 
 
-def asked(port, *requests):
+def asked(port, *requests, **more):
     source = {
         "type": "serial-polled",
         "port": port,
         "requests": requests,
         "timeout_s": 0.3,
         "units": "nanostrain",
+        **more,
     }
     station = make_station(source=source, environment=AIR)
     device = PolledInstruments(station.sources[0], station.carried_by(station.sources[0]))
@@ -128,6 +129,42 @@ def test_two_instruments_on_one_line(echo):
     answers = {b"S?\r": b"13.6,OVER,0\r\n", b"*0100P3\r\n": b"*00011013.25\r\n"}
     with instrument(answers.get, echo=echo) as port, asked(port, GAUGES, BAROMETER) as device:
         assert device.read(["AB", "CD", "air"]) == {"AB": 522, "CD": "'OVER' is not a number", "air": 1013.25}
+
+
+@pytest.mark.parametrize(
+    ("send", "reply", "columns"),
+    [
+        ("SEND\r", b">SEND\r\nP1=  1013.25 hPa  T= 20.1 \xb0C\r\n>", ["air", "-"]),
+        ("#01\r", b">-02.345+1013.25\r", ["-", "air"]),
+        ("0R0!", b"0R0!0+1013.25-20.1\r\n", ["-", "air", "-"]),
+        ("P\r", b"\x02+ 1.01325E+03mbar\x03\r\n", ["air"]),
+    ],
+)
+def test_numbers_among_labels_prompts_and_signs(send, reply, columns):
+    request = {"send": send, "columns": columns}
+    with instrument(lambda _: reply) as port, asked(port, request, GAUGES, separator="any") as device:
+        assert device.read(["air"]) == {"air": 1013.25}
+
+
+@pytest.mark.parametrize(
+    ("reply", "fault"),
+    [
+        (b"\xb10\xb13.\xb25\x8d\n", """reads '1013.25' with data_bits = 7 and parity = "even\""""),
+        (b"1013.25", "b'1013.25' has no line end"),
+        (b"P=\x00013.25\r\n", "is damaged"),
+    ],
+)
+def test_an_answer_that_cannot_be_read_says_why(reply, fault):
+    request = {"send": "P\r", "columns": ["air"]}
+    with instrument(lambda _: reply) as port, asked(port, request, GAUGES, separator="any") as device:
+        assert fault in device.read(["air"])["air"]
+
+
+def test_a_streams_prefix_is_no_part_of_its_first_number():
+    decoder, tally = lines(line_prefix="*0001")
+    frames = decoder.feed(b"*0001512,513,514\r\n*0002600,600,600\r\n*0001500,501,502\r\n")
+    assert [(frame.counts, frame.missed) for frame in frames] == [((512, 513, 514), 0), ((500, 501, 502), 1)]
+    assert "does not begin with line_prefix" in tally.last_fault
 
 
 def test_a_late_answer_is_not_taken_for_the_next_instruments():
@@ -191,14 +228,49 @@ def test_modbus_floats_are_strain_in_their_unit():
     }
 
 
+def rtu_answer(data):
+    frame, crc = bytes([1, 4, len(data)]) + data, 0xFFFF
+    for byte in frame:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 * (crc & 1)
+    return frame + crc.to_bytes(2, "little")
+
+
+def test_a_late_modbus_answer_is_not_taken_for_the_next_registers():
+    delays_s = iter([0.4])
+
+    def answer(request):
+        time.sleep(next(delays_s, 0))
+        return rtu_answer((500 + request[3]).to_bytes(2))
+
+    registers = {name: {"address": 10 * place} for place, name in enumerate(["AB", "CD", "EF"])}
+    with (
+        instrument(answer) as port,
+        modbus({"type": "modbus-rtu", "port": port, "timeout_s": 0.3}, registers) as device,
+    ):
+        assert all(isinstance(each, str) for each in device.read(list(registers)).values())
+        time.sleep(0.5)
+        assert device.read(list(registers)) == {"AB": 500, "CD": 510, "EF": 520}
+
+
+def test_modbus_floats_in_other_orders_and_sizes():
+    data = struct.pack("<f", 513) + struct.pack(">d", 514) + bytes.fromhex("0044 00c0")
+    registers = {
+        "AB": {"address": 0, "format": "float32", "word_order": "little", "byte_order": "little"},
+        "CD": {"address": 2, "format": "float64"},
+        "EF": {"address": 6, "format": "float32", "byte_order": "little"},
+    }
+    with (
+        instrument(lambda _: rtu_answer(data)) as port,
+        modbus({"type": "modbus-rtu", "port": port, "timeout_s": 2}, registers) as device,
+    ):
+        assert device.read(list(registers)) == {"AB": 513, "CD": 514, "EF": 515}
+
+
 def test_modbus_through_an_adapter_that_echoes():
     def answer(_):
-        frame, crc = bytes.fromhex("01 04 06 0200 0201 0202"), 0xFFFF
-        for byte in frame:
-            crc ^= byte
-            for _ in range(8):
-                crc = crc >> 1 ^ 0xA001 * (crc & 1)
-        return frame + crc.to_bytes(2, "little")
+        return rtu_answer(bytes.fromhex("0200 0201 0202"))
 
     registers = {name: {"address": address} for address, name in enumerate(["AB", "CD", "EF"])}
     with (

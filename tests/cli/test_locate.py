@@ -91,7 +91,7 @@ def test_fdsn_station_text_and_units_in_headings(tmp_path):
     [
         (read_velocity_model, "top_km,vp,vs\n0,5,3\n0,6,3", "line 3: the top at 0 km is not below"),
         (read_velocity_model, "top_km,vp,vs\n0,3,5", "line 2: vs .* must be below vp"),
-        (read_velocity_model, "top_km,vp,vs\n0,5300,3000", "line 2: vp: '5300' is outside"),
+        (read_velocity_model, "top_km,vp,vs\n0,53000,3000", "line 2: vp: '53000' is outside"),
         (read_station_list, "station,lat,lon\nA,1,2\na,1,3", "line 3: station 'A' is listed above"),
         (read_velocity_model, "top_km,vp,vs\n#REF!,5,3\n1,6,3", "line 2: top_km: '#REF!' is not a number"),
         (read_station_list, "station,lat\nA,1", "line 1: no longitude column"),

@@ -24,7 +24,8 @@ TIME_COLUMN = "time"
 SKIPPED_COLUMN = "-"
 
 Units = Literal["counts", "nanostrain", "microstrain", "strain"]
-Separator = Literal[",", ";", "space"]
+Separator = Literal[",", ";", "space", "any"]
+"""With "any", the columns are the numbers in a line, whatever stands between them."""
 
 
 class StrainValues(Section):
@@ -75,6 +76,8 @@ class SerialSource(SerialLine, StrainValues):
     protocol: Literal["ascii", "binary"] = "ascii"
     columns: tuple[str, ...] | None = None
     separator: Separator = ","
+    line_prefix: str = ""
+    """What each line begins with, such as an address that runs into the first number."""
 
     @model_validator(mode="after")
     def _columns_fit(self) -> Self:
@@ -82,6 +85,12 @@ class SerialSource(SerialLine, StrainValues):
             raise ValueError("columns must name at least one channel")
         if self.columns and self.columns.count(TIME_COLUMN) > 1:
             raise ValueError("columns: only one can be the time")
+        if self.separator == "any" and TIME_COLUMN in (self.columns or ()):
+            raise ValueError('columns: a time needs another separator than "any"')
+        if max(self.line_prefix, default="") > "\xff":
+            raise ValueError("line_prefix can hold only characters of one byte")
+        if self.protocol == "binary" and self.line_prefix:
+            raise ValueError("line_prefix: binary frames have no lines")
         if self.protocol == "binary" and self.columns != self.names:
             raise ValueError("columns: binary frames have no time and no columns to skip")
         if self.protocol == "binary" and (self.data_bits != 8 or not self.are_counts):
@@ -158,19 +167,22 @@ class IioSource(Section):
 class Register(StrainValues):
     address: int = Field(ge=0, le=65535)
     table: Literal["input", "holding"] = "input"
-    format: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
+    format: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "int16"
     word_order: Literal["big", "little"] = "big"
+    byte_order: Literal["big", "little"] = "big"
     device_id: int = Field(default=1, ge=0, le=255)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.end > 65536:
-            raise ValueError(f"a {self.format} needs two registers, and 65535 is the last")
+            raise ValueError(
+                f"a {self.format} needs {self.end - self.address} registers, and 65535 is the last"
+            )
         return self
 
     @property
     def end(self) -> int:
-        return self.address + (1 if self.format.endswith("16") else 2)
+        return self.address + int(self.format[-2:]) // 16
 
 
 class _Modbus(Section):

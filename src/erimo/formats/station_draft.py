@@ -23,6 +23,8 @@ class ChannelDraft:
     file_units_per_count: float | None = None
     calibrations: list[tuple[datetime, float]] = field(default_factory=list)
     is_gladwin: bool = False
+    gladwin: tuple[float, int] | None = None
+    """The reference gap in metres and the zero count, where they are known."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,8 +95,10 @@ def _channel_lines(channel: ChannelDraft) -> list[str]:
         sample_rate_hz=channel.sample_rate_hz,
         azimuth_deg=channel.azimuth_deg or 0.0,
         nanostrain_per_count=channel.nanostrain_per_count or channel.guessed_nanostrain_per_count,
-        bits=32,
+        bits=None if channel.gladwin else 32,
     )
+    if channel.gladwin:
+        lines += _keys(gladwin_gap_m=channel.gladwin[0], zero_count=channel.gladwin[1])
     if channel.file_units_per_count:
         remark = "the file's values are divided by this to give counts"
         lines.append(f"file_units_per_count = {channel.file_units_per_count!r}  # {remark}")
@@ -105,9 +109,11 @@ def _channel_lines(channel: ChannelDraft) -> list[str]:
         )
         lines.append(f"calibrations = [{', '.join(epochs)}]")
     lines += _keys(guessed=_guesses(channel) or None)
-    if channel.is_gladwin:
+    if channel.is_gladwin and not channel.gladwin:
         lines.append("# For a Gladwin gauge's raw counts, replace nanostrain_per_count and bits by")
-        lines.append("# gladwin_gap_m (0.0001 at most NOTA stations) and zero_count (the reference reading).")
+        lines.append(
+            "# gladwin_gap_m and zero_count: GAP(m) and L0(cnts) to L3 in EarthScope's bsm_metadata.txt."
+        )
     return lines
 
 

@@ -13,6 +13,10 @@ from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.units import COUNTS, nanostrain_per, strain_unit
 from erimo.times import to_datetime
 
+_OWN_GLADWIN_COMMENTS = re.compile(
+    r"Zero strain is at (?P<zero>\d+) counts.* gap of (?P<gap>\d[\d.]*(e-\d+)?) m"
+)
+"""As `erimo export` writes them."""
 _Epochs = list[Any]
 """ObsPy's channels of one code, in order of their start."""
 
@@ -95,8 +99,11 @@ def _take_scales(channel: ChannelDraft, epochs: _Epochs) -> None:
     words = f"{sensor.description} {sensor.model} {sensor.type}" if sensor else ""
     channel.is_gladwin = channel.is_gladwin or re.search("gladwin|gtsm", words, re.I) is not None
     worths = [_nanostrain_per_count(each) for each in epochs]
+    comments = " ".join(each.value for each in epochs[0].comments)
+    if own := None if channel.nanostrain_per_count else _OWN_GLADWIN_COMMENTS.search(comments):
+        channel.gladwin = float(own["gap"]), int(own["zero"])
     # No one sensitivity holds for a Gladwin gauge, and data that are already strain need none.
-    if channel.is_gladwin or channel.nanostrain_per_count or None in worths:
+    if (channel.is_gladwin and not own) or channel.nanostrain_per_count or None in worths:
         return
     scaled = [float(f"{(each or 0) * (channel.file_units_per_count or 1):.10g}") for each in worths]
     channel.nanostrain_per_count = scaled[0]

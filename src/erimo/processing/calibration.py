@@ -28,6 +28,21 @@ def to_counts(channel: Channel, nanostrain: Floats, *, times_ns: Times | int | N
     return np.asarray(steps + zeros)
 
 
+def linear_near(channel: Channel, count: int, time_ns: int) -> tuple[float, int]:
+    """The nanostrain per count and the zero count of the straight line that best fits the gauge there.
+
+    For a linear gauge they are its own. For a Gladwin gauge the line is exact at `count`, and its slope is
+    the gauge's there as nearly as a whole zero allows.
+    """
+    epoch = channel.epoch_at(time_ns)
+    steps = count - epoch.zero_count
+    if not channel.gladwin_gap_m or not steps:
+        return epoch.nanostrain_per_count, epoch.zero_count
+    tangent_steps = round(steps * (GLADWIN_FULL_SCALE - count) / (GLADWIN_FULL_SCALE - epoch.zero_count)) or 1
+    nanostrain = float(to_nanostrain(channel, np.array([count], np.float64), times_ns=time_ns)[0])
+    return nanostrain / tangent_steps, count - tangent_steps
+
+
 def _zeros_and_worths(
     channel: Channel, times_ns: Times | int | None
 ) -> tuple[Floats | float, Floats | float]:

@@ -19,7 +19,7 @@ from erimo.config.source import ModbusRtuSource, ModbusTcpSource, Register
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 _MOST_REGISTERS = 125
-_STRUCT_CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
+_STRUCT_CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
 _REFUSALS = {1: "illegal function; see table", 2: "illegal address; addresses start at 0"}
 
 
@@ -30,6 +30,7 @@ class ModbusDevice:
 
         self._source = source
         self._strain = {each.name: each for each in channels if not isinstance(each, Sensor)}
+        self._quiet_until_s: dict[int, float] = {}
         self._client: ModbusTcpClient | ModbusSerialClient
         if isinstance(source, ModbusTcpSource):
             self._client = ModbusTcpClient(source.host, port=source.port, timeout=source.timeout_s, retries=0)
@@ -73,15 +74,22 @@ class ModbusDevice:
 
         client, first = self._client, next(iter(request.values()))
         count = max(register.end for register in request.values()) - first.address
+        # An RTU answer does not say which registers it holds, so a late one would pass for the next.
+        if time.monotonic() < self._quiet_until_s.get(first.device_id, 0):
+            return dict.fromkeys(request, f"device_id {first.device_id} has yet to answer (see timeout_s)")
         read = client.read_input_registers if first.table == "input" else client.read_holding_registers
         try:
             reply = read(first.address, count=count, device_id=first.device_id)
         except (ConnectionException, OSError, termios.error):
             raise PortError(f"{self._source.place}: the connection was lost") from None
         except ModbusException:
+            fault = f"no valid answer from device_id {first.device_id}"
             if isinstance(self._source, ModbusTcpSource):
                 self.close()  # A peer that lost power never closes. The next request connects anew.
-            return dict.fromkeys(request, f"no valid answer from device_id {first.device_id}")
+            else:
+                self._quiet_until_s[first.device_id] = time.monotonic() + self._source.timeout_s
+                fault += " (see baud, parity, timeout_s and local_echo)"
+            return dict.fromkeys(request, fault)
         if reply.isError():
             cause = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
             return dict.fromkeys(request, f"device_id {first.device_id} refused the request ({cause})")
@@ -94,7 +102,8 @@ class ModbusDevice:
 
     def _value(self, name: str, words: Sequence[int]) -> float | str:
         register = self._source.registers[name]
-        data = b"".join(word.to_bytes(2) for word in (words if register.word_order == "big" else words[::-1]))
+        words = words if register.word_order == "big" else words[::-1]
+        data = b"".join(word.to_bytes(2, register.byte_order) for word in words)
         number: float = struct.unpack(">" + _STRUCT_CODES[register.format], data)[0]
         if name in self._strain:
             return strain_count(self._strain[name], register, number, time.time_ns())

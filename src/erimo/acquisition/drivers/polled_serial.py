@@ -9,7 +9,7 @@ import serial
 
 from erimo.acquisition.drivers.polling import Answers
 from erimo.acquisition.serial.columns import cells_of, number_in
-from erimo.acquisition.serial.lines import LineSplitter
+from erimo.acquisition.serial.lines import LineSplitter, framing_hint
 from erimo.acquisition.serial.port import PortError, open_port, port_error
 from erimo.acquisition.values import strain_count
 from erimo.config.channel import Channel
@@ -59,10 +59,10 @@ class PolledInstruments:
             time.sleep(max(0, self._quiet_from_s - time.monotonic()))
         self._port.reset_input_buffer()
         self._port.write(question)
-        other = b""
-        for line in self._lines(self._port):
-            if line == question.strip():
-                continue  # An RS-485 adapter's or the instrument's echo.
+        other, splitter = b"", LineSplitter(_LONGEST_REPLY_BYTES)
+        for whole in self._lines(self._port, splitter):
+            if not (line := _without_echo(whole, question)):
+                continue
             if line.startswith(prefix):
                 self._silences = 0
                 return line.removeprefix(prefix)
@@ -75,11 +75,15 @@ class PolledInstruments:
         ):
             raise PortError(f"{self._source.port}: no answers")  # A peer that lost power never closes.
         if other:
-            raise InputError(f"the answer {other[:60]!r} does not begin with reply_prefix")
+            raise InputError(
+                f"the answer {other[:60]!r} does not begin with reply_prefix{framing_hint(other)}"
+            )
+        if rest := _without_echo(splitter.unended.strip(), question):
+            raise InputError(f"the answer {rest[:60]!r} has no line end{framing_hint(rest)}")
         raise InputError(f"no line answered {request.send!r} within {self._source.timeout_s:g} s")
 
-    def _lines(self, port: serial.Serial) -> Iterator[bytes]:
-        splitter, deadline_s = LineSplitter(_LONGEST_REPLY_BYTES), time.monotonic() + self._source.timeout_s
+    def _lines(self, port: serial.Serial, splitter: LineSplitter) -> Iterator[bytes]:
+        deadline_s = time.monotonic() + self._source.timeout_s
         while time.monotonic() < deadline_s:
             time.sleep(_LOOK_S)
             lines = splitter.feed(port.read(_LONGEST_REPLY_BYTES))
@@ -92,3 +96,11 @@ class PolledInstruments:
         if isinstance(channel, Sensor):
             return number
         return strain_count(channel, self._source, number, time.time_ns())
+
+
+def _without_echo(line: bytes, question: bytes) -> bytes:
+    """An RS-485 adapter or the instrument may repeat the request, perhaps after the last answer's prompt."""
+    if line.removeprefix(b">").strip() in (question.strip(), b""):
+        return b""
+    # The echo of a request with no line end, such as SDI-12's 0R0!, runs into the answer.
+    return line if question[-1:].isalnum() else line.removeprefix(question)

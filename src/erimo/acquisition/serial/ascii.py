@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from erimo.acquisition.serial.frames import Frame, FrameTally, RangeCheck
-from erimo.acquisition.serial.lines import LineSplitter
+from erimo.acquisition.serial.lines import LineSplitter, framing_hint
 from erimo.blocks import Counts
 from erimo.config.channel import Channel
 
@@ -49,7 +49,7 @@ class AsciiDecoder:
     def _decode(self, line: bytes) -> Frame | None:
         fields = line.split(b",")
         if not _COUNTS.fullmatch(line):
-            fault = f"{line[:60]!r} is not whole numbers between commas"
+            fault = f"{line[:60]!r} is not whole numbers between commas{framing_hint(line)}"
         elif len(fields) != self._channel_count:
             fault = f"{line[:60]!r} has {len(fields)} counts for {self._channel_count} channels"
         elif self._may_be_cut and self._could_end_another_count(fields[0]):

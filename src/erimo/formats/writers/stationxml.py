@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from erimo.config.channel import Channel, Epoch
+from erimo.config.channel import GLADWIN_FULL_SCALE, Channel, Epoch
 from erimo.config.environment import Sensor
 from erimo.config.site import Site
 from erimo.config.station import Station
@@ -72,13 +72,22 @@ def _channel(site: Site, channel: Channel, epoch: Epoch, dates: dict[str, str]) 
     element = Element("Channel", dates, code=channel.seed_code, locationCode=site.location)
     _fill(element, Description=channel.name)
     comments = [f"Zero strain is at {epoch.zero_count} counts. Extension is positive strain."]
+    if channel.gladwin_gap_m:
+        comments.append(
+            f"Gladwin gauge with a reference gap of {channel.gladwin_gap_m!r} m. The sensitivity holds at "
+            f"the zero: for c counts, multiply the strain by {GLADWIN_FULL_SCALE - epoch.zero_count} / "
+            f"({GLADWIN_FULL_SCALE} - c)."
+        )
     if not channel.dc_coupled:
         comments.append("The channel is AC-coupled. The response leaves out its high-pass.")
     for comment in comments:
         _fill(SubElement(element, "Comment"), Value=comment)
     _place(element, site)
     _fill(element, Depth=0, Azimuth=channel.azimuth_deg % 360, Dip=0, SampleRate=float(channel.rate_hz))
-    _fill(SubElement(element, "Sensor"), Description="Extensometer")
+    _fill(
+        SubElement(element, "Sensor"),
+        Description="Gladwin strainmeter" if channel.gladwin_gap_m else "Extensometer",
+    )
     element.append(_response(channel, epoch))
     return element
 

@@ -13,7 +13,7 @@ from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.processing import companding
-from erimo.processing.calibration import is_clipped
+from erimo.processing.calibration import is_clipped, linear_near
 from erimo.processing.signals import Signal
 
 MAGIC = b"EP"
@@ -78,8 +78,8 @@ def _encode(station: Station, block: Block, companded: bool) -> bytes:
 def _encode_channel(channel: Channel, time_ns: int, counts: Counts, present: Bools, companded: bool) -> bytes:
     form, baseline, values = (companded and _as_codes(channel, counts)) or _as_offsets(counts)
     mask = b"" if present.all() else np.packbits(present).tobytes()
-    epoch = channel.epoch_at(time_ns)
-    calibration = epoch.nanostrain_per_count, *channel.count_range, epoch.zero_count
+    worth, zero_count = linear_near(channel, int(np.sort(counts)[len(counts) // 2]), time_ns)
+    calibration = worth, *channel.count_range, zero_count
     head = _CHANNEL.pack(*calibration, baseline, form | (_FORM_HAS_GAPS if mask else 0))
     return _text(channel.name) + head + mask + values
 
