@@ -25,14 +25,17 @@ SKIPPED_COLUMN = "-"
 
 Units = Literal["counts", "nanostrain", "microstrain", "strain"]
 Separator = Literal[",", ";", "space", "any"]
-"""With "any", the columns are the numbers in a line, whatever stands between them."""
 
 
 class StrainValues(Section):
     """What a sender's numbers for strain channels are, where they are not whole counts."""
 
     units: Units = "counts"
+    """The unit of strain that comes as decimal numbers. The nearest count is stored, by the channel's
+    calibration."""
     counts_per_unit: float | None = None
+    """In place of `units`, a factor that turns the numbers into counts. With 1e6, volts become counts of 1
+    µV."""
 
     @model_validator(mode="after")
     def _one_conversion(self) -> Self:
@@ -51,10 +54,16 @@ class SerialLine(Section):
     """A source that holds a serial port."""
 
     port: str = Field(min_length=1)
+    """The device, best as it is named under /dev/serial/by-id/, or a serial server as socket://HOST:PORT or
+    rfc2217://HOST:PORT."""
     baud: int = Field(default=9600, gt=0)
+    """The line's speed."""
     data_bits: Literal[7, 8] = 8
+    """The bits in a character."""
     parity: Literal["none", "even", "odd"] = "none"
+    """The line's parity check."""
     stop_bits: Literal[1, 2] = 1
+    """The stop bits after a character."""
 
     @property
     def place(self) -> str:
@@ -73,9 +82,15 @@ class SerialLine(Section):
 
 class SerialSource(SerialLine, StrainValues):
     type: Literal["serial"] = "serial"
+    """A digitiser that sends a line or a frame for each sample."""
     protocol: Literal["ascii", "binary"] = "ascii"
+    """Lines of text, or frames with a sequence number and a checksum."""
     columns: tuple[str, ...] | None = None
+    """What each field of a line is: a channel, a sensor, "time", or "-" to skip it. By default, the channels
+    in their order."""
     separator: Separator = ","
+    """What stands between the fields. "space" is any run of spaces and tabs, and with "any" the fields are
+    the line's numbers."""
     line_prefix: str = ""
     """What each line begins with, such as an address that runs into the first number."""
 
@@ -113,8 +128,11 @@ class Request(Section):
     """One question to an instrument, and the fields of the line that answers it."""
 
     send: Annotated[str, StringConstraints(strip_whitespace=False, min_length=1)]
+    """The text to send, with the line end that the instrument expects."""
     columns: tuple[str, ...]
+    """What each field of the answer is: a channel, a sensor, or "-" to skip it."""
     reply_prefix: str = ""
+    """Only a line that begins so is the answer, and the prefix is removed."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -131,9 +149,13 @@ class Request(Section):
 
 class PolledSerialSource(SerialLine, StrainValues):
     type: Literal["serial-polled"]
+    """Instruments on a serial line that answer a request."""
     requests: tuple[Request, ...] = Field(min_length=1)
     separator: Separator = ","
+    """What stands between the fields. "space" is any run of spaces and tabs, and with "any" the fields are
+    the line's numbers."""
     timeout_s: float = Field(default=2.0, gt=0, le=10)
+    """How long to wait for an answer."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -146,10 +168,13 @@ class PolledSerialSource(SerialLine, StrainValues):
 
 class IioSource(Section):
     type: Literal["iio"]
+    """An ADC or a sensor that the Linux kernel drives."""
     device: str = Field(min_length=1)
+    """The text of the device's `name` or `label` file, or the path of its folder."""
     inputs: dict[str, Annotated[str, matching(r"[a-z][\w-]*", "an IIO channel, such as voltage0")]] = Field(
         min_length=1
     )
+    """The IIO input of each channel, such as `{ AB = "voltage0" }`."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -166,11 +191,17 @@ class IioSource(Section):
 
 class Register(StrainValues):
     address: int = Field(ge=0, le=65535)
+    """Counted from 0: a manual's register 30001 or 40001 is address 0."""
     table: Literal["input", "holding"] = "input"
+    """Input registers are read with function 4, and holding registers with function 3."""
     format: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "int16"
+    """How the number is coded."""
     word_order: Literal["big", "little"] = "big"
+    """Whether the high or the low word comes first. A manual's CDAB and DCBA are "little"."""
     byte_order: Literal["big", "little"] = "big"
+    """The same for the bytes of each word. A manual's BADC and DCBA are "little"."""
     device_id: int = Field(default=1, ge=0, le=255)
+    """The unit's address."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -188,6 +219,8 @@ class Register(StrainValues):
 class _Modbus(Section):
     registers: dict[str, Register] = Field(min_length=1)
     timeout_s: float = Field(default=0.5, gt=0, le=10)
+    """How long to wait for an answer. The source's other registers wait meanwhile. An RTU device that
+    gives none is left alone as long again, since a late answer would pass for the next."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -196,8 +229,11 @@ class _Modbus(Section):
 
 class ModbusTcpSource(_Modbus):
     type: Literal["modbus-tcp"]
+    """Modbus registers over a network."""
     host: str = Field(min_length=1)
+    """The device or gateway."""
     port: int = Field(default=502, ge=1, le=65535)
+    """Its TCP port."""
 
     @property
     def place(self) -> str:
@@ -210,8 +246,10 @@ class ModbusTcpSource(_Modbus):
 
 class ModbusRtuSource(SerialLine, _Modbus):
     type: Literal["modbus-rtu"]
+    """Modbus registers over a serial bus. All devices on a bus go in one source."""
     data_bits: Literal[8] = 8
     local_echo: bool = False
+    """Set it if the RS-485 adapter hears its own requests."""
 
     @property
     def summary(self) -> str:
@@ -222,6 +260,8 @@ class TimedSource(Section):
     """A source whose samples bring their own times, and may come late, twice or out of order."""
 
     wait_s: float = Field(default=5.0, ge=0, le=3600)
+    """How long a gap or a silent channel holds up the other channels. Raise it if a link reorders data by
+    more than this."""
 
 
 def _time(value: object) -> datetime:
@@ -233,13 +273,19 @@ def _time(value: object) -> datetime:
 
 class SeedLinkSource(TimedSource, StrainValues):
     type: Literal["seedlink"]
+    """A SeedLink server of version 3 or 4, which is asked for the station's own codes."""
     host: Annotated[
         str, matching(r"[\w.-]+|[\da-fA-F.]*:[\da-fA-F.]*:[\da-fA-F:.]*", "a name or address, with no port")
     ]
+    """The server. Logins are not supported."""
     port: int = Field(default=18000, ge=1, le=65535)
+    """Its TCP port."""
     tls: bool | None = None
+    """Whether to use TLS; by default only on port 18500."""
     channels: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The channels and sensors to ask for; by default all that no other source names."""
     start: Annotated[datetime, BeforeValidator(_time)] = datetime(1970, 1, 2, tzinfo=UTC)
+    """The earliest time to ask for. The default asks for all that the server holds."""
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -256,13 +302,20 @@ class SeedLinkSource(TimedSource, StrainValues):
 
 class WinSource(TimedSource):
     type: Literal["win"]
+    """WIN packets over UDP."""
     host: str = Field(default="127.0.0.1", min_length=1)
+    """The address of this computer on which to listen. "0.0.0.0" listens on all."""
     port: int = Field(ge=1, le=65535)
+    """The UDP port."""
     inputs: dict[
         str, Annotated[str, matching(r"[\da-fA-F]{1,4}", "a channel number of 1 to 4 hexadecimal digits")]
     ] = Field(min_length=1)
+    """Each channel's WIN number in hexadecimal, such as `{ AB = "a100" }`. Other channels in the packets are
+    ignored."""
     time_zone: str
+    """WIN times carry no zone. Japanese networks normally use "+09:00"."""
     senders: tuple[IPvAnyNetwork, ...] | None = Field(default=None, min_length=1)
+    """Addresses or networks, such as "192.168.1.0/24", whose packets are accepted; by default all."""
 
     @model_validator(mode="after")
     def _numbers_differ(self) -> Self:
@@ -295,15 +348,25 @@ class FileSource(TimedSource):
     """Its keys from `encoding` on are the options with which `erimo replay` reads tables."""
 
     type: Literal["file"]
+    """A logger's growing files, or a folder that files are dropped into."""
     path: FilePath
+    """A file, a pattern (`**` crosses folders), or a folder with all that is below it."""
     channels: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The channels and sensors to read; by default all."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of text that is not UTF-8, such as "cp932"."""
     time_zone: str | None = None
+    """The zone of times that name none, such as "+09:00"; by default UTC."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order in dates such as 01/02/2024, which a few new rows cannot settle."""
     decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where the numbers leave it open."""
     missing: tuple[str | int | float, ...] = ()
+    """Further marks of a missing value."""
     units: Units | None = None
+    """The unit of strain whose file names none."""
     headings: dict[str, str] = Field(default_factory=dict)
+    """The file's heading for each channel or part of the time, such as `{ AB = "Ext1_Avg" }`."""
 
     @property
     def names(self) -> tuple[str, ...] | None:
