@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -36,6 +37,7 @@ def matching(pattern: str, meaning: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+@lru_cache(maxsize=256)
 def exact_rate(rate_hz: float) -> Fraction:
     """The ratio that a decimal rate stands for: 6.15 is 123/20 and 0.00166667 is 1/600."""
     if rate_hz < 1:
@@ -113,8 +115,8 @@ class Channel(Section):
     it."""
     calibrations: tuple[Calibration, ...] = ()
     gladwin_gap_m: float | None = Field(default=None, gt=0, le=0.01)
-    """The reference gap of a Gladwin gauge, which is 0.0001 at most NOTA stations. `nanostrain_per_count` is
-    then the slope at `zero_count`."""
+    """The reference gap of a Gladwin gauge: 0.0001 or 0.0002 at NOTA stations. `nanostrain_per_count`
+    then defaults to the slope at `zero_count`."""
     file_units_per_count: float | None = Field(default=None, gt=0)
     """For files in a unit of their own, such as volts: how much of it is stored as one count."""
     guessed: tuple[Literal["nanostrain_per_count", "azimuth_deg"], ...] = ()

@@ -140,10 +140,14 @@ def _play(
         SerialSource(port="pty"),
     )
     stop = _stop_on_signal()
-    if source.separator != "," or not set(source.columns or ()) <= set(station.channel_names):
+    if (
+        source.separator != ","
+        or source.line_prefix
+        or not set(source.columns or ()) <= set(station.channel_names)
+    ):
         raise InputError(
-            f"the source on {source.port} has a separator or columns other than channels, which the "
-            "simulator does not send; use a station file without them"
+            f"the source on {source.port} has a separator, a prefix or columns other than channels, which "
+            "the simulator does not send; use a station file without them"
         )
     encode = lines.line_encoder(station, form or source.protocol, source.columns)
     chunks = on_the_wire(scenario, _paced(scenario, station, speed, stop), encode)

@@ -54,7 +54,7 @@ class MagnitudeReader:
         others = np.abs(values[np.abs(values) > 0])
         stands_apart = len(others) >= 3 and others.min() >= 1.5
         unmeasured = (values == 0) & (stands_apart | has_no_scale | (np.abs(values) >= 1).any(axis=0))
-        if "none" not in map(str.lower, self._table.options.missing):
+        if not self._table.options.keeps_marks:
             self._zeros += int(unmeasured[0].sum())
             values[unmeasured] = np.nan
         places = np.isnan(values).argmin(axis=0)

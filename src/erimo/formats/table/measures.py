@@ -120,7 +120,7 @@ class MeasureReader:
 
     def _marks(self, written: Floats) -> Bools:
         table, usual = self._table, self._wanted.usual
-        if usual is None or "none" in map(str.lower, table.options.missing):
+        if usual is None or table.options.keeps_marks:
             return np.zeros(len(written), np.bool_)
         marks = np.isin(np.abs(written), _NINES) & _outside(self._values(written, self._factor), usual)
         for mark in sorted(set(written[marks].tolist()) - self._marks_said):

@@ -67,7 +67,7 @@ class Series:
 def read_series(path: Path, options: TableOptions, note: Note) -> Iterator[Series]:
     """Stretches of all the channels, in the file's order."""
     head, marked, filled = waveform_head(path, options), 0, dict[str, bool]()
-    marks = [] if "none" in map(str.lower, options.missing) else [-MISSING_MARK, MISSING_MARK]
+    marks = [] if options.keeps_marks else [-MISSING_MARK, MISSING_MARK]
     for each in _all_series(head, options, note):
         is_mark = np.isin(each.values, marks)
         marked += int(is_mark.sum())
