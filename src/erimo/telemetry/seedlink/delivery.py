@@ -51,7 +51,8 @@ class Delivery:
         return more
 
     async def extent(self) -> Extent:
-        return await self._on_buffer(self._buffer.extent)
+        newest = self._buffer.newest
+        return newest.extent if newest else await self._on_buffer(self._buffer.extent)
 
     async def close(self) -> None:
         await self._on_buffer(self._buffer.close)
@@ -69,9 +70,7 @@ class Delivery:
         lag_ns = max(map(reach_ns, resampled), default=0)
         while True:
             filled, caught_up_ns = self._filled, self._caught_up_ns
-            packets, extent = await self._on_buffer(
-                partial(self._buffer.read, sequence, start_ns, transfer.end_ns)
-            )
+            packets, extent = await self._read(sequence, start_ns, transfer.end_ns)
             if sequence < extent.first:
                 buffered_ns = await self._on_buffer(partial(self._buffered_from_ns, extent))
                 spans = {
@@ -102,6 +101,14 @@ class Delivery:
             else:
                 sequence = extent.following
                 await filled.wait()
+
+    async def _read(
+        self, sequence: int, start_ns: int | None, end_ns: int | None
+    ) -> tuple[dict[int, Packet], Extent]:
+        newest = self._buffer.newest
+        if newest and sequence >= newest.first:
+            return newest.read(sequence, start_ns, end_ns)
+        return await self._on_buffer(partial(self._buffer.read, sequence, start_ns, end_ns))
 
     def _buffered_from_ns(self, extent: Extent) -> dict[str, int]:
         """For each stream, the time before which its samples are to be had from the archive."""

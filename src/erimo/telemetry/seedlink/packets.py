@@ -35,7 +35,7 @@ class Extent(NamedTuple):
 
 def pack_block(station: Station, block: Block, seed_codes: Container[str]) -> list[Packet]:
     """In order of their start, so that a client which resumes by time misses no channel."""
-    packets, half_ns = [], round(block.grid.period_ns / 2)
+    packets, half_ns = [], round(float(block.grid.period_ns) / 2)
     for channel in station.channels:
         if channel.name in block.channels and channel.seed_code in seed_codes:
             row = block.channels.index(channel.name)

@@ -18,10 +18,13 @@ def resampled_code(channel: Channel) -> str:
 
 
 def pack_resampled(station: Station, block: Block) -> list[Packet]:
-    codes = {channel.seed_code for channel in station.channels}
+    return _pack(as_resampled(station), block)
+
+
+def _pack(derived: Station, block: Block) -> list[Packet]:
     return [
-        each._replace(seed_code=f"{LOCATION}.{each.seed_code}", record=marked(each.record))
-        for each in pack_block(as_resampled(station), block, codes)
+        Packet(each.start_ns, each.end_ns, f"{LOCATION}.{each.seed_code}", marked(each.record))
+        for each in pack_block(derived, block, [channel.seed_code for channel in derived.channels])
     ]
 
 
@@ -29,7 +32,7 @@ class LiveResampling:
     """Goes on where the raw packets `newest` (oldest first) left off, so a restart repeats no sample."""
 
     def __init__(self, station: Station, channels: Sequence[Channel], newest: Iterable[Packet]) -> None:
-        self._station = station
+        self._derived = as_resampled(station)
         self._resamplers = {channel.seed_code: (channel, Resampler(channel)) for channel in channels}
         for packet in newest:
             channel, resampler = self._resamplers[packet.seed_code]
@@ -41,6 +44,6 @@ class LiveResampling:
             packet
             for _, resampler in self._resamplers.values()
             for run in joined(each.between(from_ns, None) for each in resampler.push(block))
-            for packet in pack_resampled(self._station, run)
+            for packet in _pack(self._derived, run)
         ]
         return sorted(packets, key=lambda packet: packet.start_ns)

@@ -39,6 +39,10 @@ class SeedLinkServer:
         self._listener: Listener | None = None
         self._clients: dict[asyncio.Task[None], _Connection] = {}
 
+    @property
+    def has_clients(self) -> bool:
+        return bool(self._clients)
+
     async def step(self) -> bool:
         more = await self._delivery.fill()
         self.reached_ns = (await self._delivery.extent()).end_ns
@@ -120,6 +124,7 @@ class _Connection:
 
     async def _converse(self, reader: asyncio.StreamReader, tasks: asyncio.TaskGroup) -> None:
         sending = None
+        await self._delivery.fill()  # Packing may have rested while there was no client.
         async for line in _lines(reader):
             if (reply := await self._reply(line)) is None:
                 break
