@@ -1,9 +1,10 @@
 """Timed blocks of raw counts: the unit in which samples travel through Erimo."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from fractions import Fraction
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -38,11 +39,12 @@ class SampleGrid:
 
     @property
     def period_ns(self) -> Fraction:
-        return NS_PER_S / self.rate_hz
+        return _period_ns(*self.rate_hz.as_integer_ratio())
 
     def time_ns(self, index: int) -> int:
         """The time of sample `index`, rounded down to a nanosecond."""
-        return self.origin_ns + int(index) * NS_PER_S * self.rate_hz.denominator // self.rate_hz.numerator
+        samples, seconds = self.rate_hz.as_integer_ratio()
+        return self.origin_ns + int(index) * NS_PER_S * seconds // samples
 
     def times_ns(self, first_index: int, count: int) -> Times:
         """`time_ns` of `count` samples in a row."""
@@ -58,7 +60,13 @@ class SampleGrid:
 
     def index_from(self, time_ns: int) -> int:
         """The first sample at or after `time_ns`."""
-        return math.ceil((int(time_ns) - self.origin_ns) / self.period_ns)
+        samples, seconds = self.rate_hz.as_integer_ratio()
+        return -((self.origin_ns - int(time_ns)) * samples // (NS_PER_S * seconds))
+
+
+@lru_cache(maxsize=256)
+def _period_ns(samples: int, seconds: int) -> Fraction:
+    return Fraction(NS_PER_S * seconds, samples)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,6 +108,8 @@ class Block:
     def cut(self, start: int, stop: int) -> Self:
         """Samples `start` up to `stop` of this block, with their times unchanged."""
         start, stop, _ = slice(start, stop).indices(len(self))
+        if (start, stop) == (0, len(self)):
+            return self
         return replace(
             self,
             first_index=self.first_index + start,
@@ -114,6 +124,26 @@ class Block:
         return self.cut(max(start, 0), max(stop, 0))
 
 
+def joined_runs(blocks: Iterable[Block]) -> list[Block]:
+    """One block for each unbroken run. Blocks of other channels may lie between its parts."""
+    runs: list[list[Block]] = []
+    latest: dict[tuple[object, ...], list[Block]] = {}
+    for block in blocks:
+        key = block.channels, getattr(block, "reason", None)  # Samples that are to be set aside have one.
+        run = latest.get(key)
+        if run and (run[-1].grid, run[-1].first_index + len(run[-1])) == (block.grid, block.first_index):
+            run.append(block)
+        else:
+            runs.append([block])
+            latest[key] = runs[-1]
+    return [run[0] if len(run) == 1 else _joined(run) for run in runs]
+
+
+def _joined(run: list[Block]) -> Block:
+    counts = np.concatenate([block.counts for block in run], axis=1)
+    return replace(run[0], counts=counts, present=np.concatenate([block.present for block in run], axis=1))
+
+
 def storable_rate(rate_hz: float) -> Fraction:
     """The nearest rate that miniSEED 2 holds: a ratio of 16-bit integers, or at some cost a 32-bit float."""
     ratio = Fraction(rate_hz).limit_denominator(int(_LARGEST_HEADER_INTEGER / max(rate_hz, 1)))
@@ -124,6 +154,8 @@ def storable_rate(rate_hz: float) -> Fraction:
 
 def true_runs(mask: Bools) -> list[tuple[int, int]]:
     """Start and stop of each unbroken run of true values."""
+    if np.count_nonzero(mask) == len(mask):
+        return [(0, len(mask))] if len(mask) else []
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 

@@ -189,3 +189,22 @@ def test_a_thread_can_follow_the_writer(tmp_path, small_segments):
         seen += blocks
     journal.close()
     assert_same_samples(seen, [WHOLE])
+
+
+def test_the_newest_records_come_from_memory_as_they_would_from_the_disk(tmp_path):
+    journal, positions = Journal(tmp_path, writable=True), []
+    block = make_block(make_station(), random_counts(600))
+    block.present[1, 590:597] = False
+    for start in range(0, 600, 4):
+        positions.append(journal.end)
+        journal.append(block.cut(start, start + 4))
+    assert [journal.is_recent(each) for each in (positions[1], positions[-100], journal.end)] == [
+        False,
+        True,
+        False,
+    ]
+    (ours,), after = journal.read(positions[-5], max_samples=17)
+    (theirs,), their_after = Journal(tmp_path, writable=False).read(positions[-5], max_samples=17)
+    journal.close()
+    assert (ours.grid, ours.first_index, after) == (theirs.grid, theirs.first_index, their_after)
+    assert (ours.counts.tolist(), ours.present.tolist()) == (theirs.counts.tolist(), theirs.present.tolist())

@@ -30,15 +30,7 @@ class Archiving:
         self._resample_at_s = 0.0
 
     async def step(self) -> bool:
-        # First, and failing on its own: on a full disk the archive needs the room that it makes.
-        try:
-            await in_thread(self._guard.tend)
-            self._guard_faults.worked()
-        except ErimoError as error:
-            self._guard_faults.failed(error)
-        end_ns = self._recorder.end_ns
-        await in_thread(self._folder.archive_pending)
-        self.reached_ns = end_ns
+        await in_thread(self._archive)
         if time.monotonic() >= self._resample_at_s:
             await in_thread(self._resample)
         return False
@@ -46,6 +38,17 @@ class Archiving:
     async def close(self) -> None:
         await in_thread(lambda: self._folder.archive_pending(final=True))
         await in_thread(self._resample)
+
+    def _archive(self) -> None:
+        # First, and failing on its own: on a full disk the archive needs the room that it makes.
+        try:
+            self._guard.tend()
+            self._guard_faults.worked()
+        except ErimoError as error:
+            self._guard_faults.failed(error)
+        end_ns = self._recorder.end_ns
+        self._folder.archive_pending()
+        self.reached_ns = end_ns
 
     def _resample(self) -> None:
         started_s, more = time.thread_time(), False

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Protocol
 
 from erimo.errors import ErimoError
-from erimo.tasks import in_thread, rest
+from erimo.tasks import in_thread
+from erimo.tasks.beat import Sleeper
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +58,8 @@ class Following:
         self.faults = FaultLog(name)
         self._build = build
         self._follower: Follower | None = None
-        self._finishing = asyncio.Event()
+        self._finishing = False
+        self._sleeper = Sleeper()
 
     @property
     def reached_ns(self) -> int | None:
@@ -65,14 +67,20 @@ class Following:
 
     def finish(self) -> None:
         """Make `run` return once it has caught up, or at its next failure."""
-        self._finishing.set()
+        self._finishing = True
+        self._sleeper.wake()
+
+    def wake(self) -> None:
+        """Cut its rest short, unless it waits to try again after a failure."""
+        if self.faults.fault is None:
+            self._sleeper.wake()
 
     async def run(self, building: asyncio.Lock) -> None:
         """`building` is shared by all followers: threads that import the same package can trip each other."""
         retry_s = _FIRST_RETRY_S
         try:
             while True:
-                last_round = self._finishing.is_set()
+                last_round = self._finishing
                 try:
                     if self._follower is None:
                         async with building:
@@ -87,7 +95,7 @@ class Following:
                     rest_s, retry_s = retry_s, min(2 * retry_s, _LONGEST_RETRY_S)
                 if last_round:
                     return
-                await rest(rest_s, unless=self._finishing)
+                await self._sleeper.rest(rest_s)
         finally:
             await self._close()
 

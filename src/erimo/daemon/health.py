@@ -5,16 +5,16 @@ import shutil
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from itertools import compress
 from pathlib import Path
 
 from erimo.acquisition.clock.health import ClockHealth
 from erimo.acquisition.serial.frames import Totals
-from erimo.blocks import Block, Counts
+from erimo.blocks import Block
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.daemon.following import Following
 from erimo.daemon.recorder import Recorder
-from erimo.processing.calibration import is_clipped
 from erimo.storage.horizon import Suspect
 from erimo.times import NS_PER_S
 
@@ -40,16 +40,19 @@ class _ChannelHealth:
     def __init__(self, channel: Channel) -> None:
         self.clipped = 0
         self.last_sample_s: float | None = None
-        self._channel = channel
+        self._rate_hz = channel.sample_rate_hz
+        self._lowest, self._highest = channel.count_range
         self._level: float | None = None
 
-    def observe(self, counts: Counts, now_s: float) -> None:
-        if not len(counts):
+    def observe(self, counts: list[int], now_s: float) -> None:
+        """A live block has a sample or two, for which NumPy is slower than a list."""
+        if not counts:
             return
-        self.clipped += int(is_clipped(self._channel, counts).sum())
+        if min(counts) <= self._lowest or max(counts) >= self._highest:
+            self.clipped += sum(not self._lowest < each < self._highest for each in counts)
         self.last_sample_s = now_s
-        mean = float(counts.mean())
-        kept = math.exp(-len(counts) / self._channel.sample_rate_hz / _LEVEL_MEMORY_S)
+        mean = sum(counts) / len(counts)
+        kept = math.exp(-len(counts) / self._rate_hz / _LEVEL_MEMORY_S)
         self._level = mean if self._level is None else mean + kept * (self._level - mean)
 
     @property
@@ -57,8 +60,7 @@ class _ChannelHealth:
         """0 at mid-range and 1 at a rail. The level is a running mean, so drift moves it and waves do not."""
         if self._level is None:
             return 0.0
-        lowest, highest = self._channel.count_range
-        return min(1.0, abs(2 * self._level - lowest - highest) / (highest - lowest))
+        return min(1.0, abs(2 * self._level - self._lowest - self._highest) / (self._highest - self._lowest))
 
 
 class Health:
@@ -87,10 +89,11 @@ class Health:
             self.clocks.count_refused(block)
             return
         now_s = time.monotonic()
-        for name, counts, present in zip(block.channels, block.counts, block.present, strict=True):
+        rows = zip(block.channels, block.counts.tolist(), block.present.tolist(), strict=True)
+        for name, counts, present in rows:
             if name in self._channels:
-                self._channels[name].observe(counts[present], now_s)
-            elif present.any():
+                self._channels[name].observe(list(compress(counts, present)), now_s)
+            elif any(present):
                 self._sensors_heard_s[name] = now_s
         if self._channels.keys().isdisjoint(block.channels):
             return
@@ -101,12 +104,11 @@ class Health:
             if self._is_late(block):
                 return
         self.clocks.observe(block)
+        start_ns = block.start_ns
         if self._end_ns is None:
-            self._first_start_ns = block.start_ns
-        if (
-            2 * (block.start_ns - self._group_ends_ns.get(block.channels, block.start_ns))
-            > block.grid.period_ns
-        ):
+            self._first_start_ns = start_ns
+        step_ns = start_ns - self._group_ends_ns.get(block.channels, start_ns)
+        if step_ns and 2 * step_ns > block.grid.period_ns:
             self._gaps += 1
         self._end_ns = self._group_ends_ns[block.channels] = block.end_ns
         self._clock_leads_s[block.channels] = (

@@ -25,14 +25,21 @@ class Matching:
         self._folder, self._detected_ns, self._announce = folder, detected_ns, announce
         self._round: Iterator[Event | None] | None = None
         self._last_work: object = None
+        self._seen: object = None
 
     @property
     def reached_ns(self) -> None:
         return None
 
     async def step(self) -> bool:
+        mark = self._folder.catalogue.change_mark(), (self._detected_ns() or 0) // _IDLE_ROUND_NS
+        if self._round is None and mark == self._seen:
+            return False
+        is_new_round = self._round is None
+        seen, self._seen = self._seen, None
         if event := await in_thread(self._advance):
             self._announce(event)
+        self._seen = mark if is_new_round else seen
         return self._round is not None
 
     async def close(self) -> None:

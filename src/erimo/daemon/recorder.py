@@ -7,22 +7,17 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
-import numpy as np
-
-from erimo.blocks import Block
+from erimo.blocks import Block, joined_runs
 from erimo.daemon.following import FaultLog
 from erimo.errors import ErimoError, StorageError
 from erimo.storage.horizon import Suspect
 from erimo.storage.journal import Journal
-from erimo.tasks import rest
+from erimo.tasks.beat import Sleeper, next_beat_s
 from erimo.times import format_time
 
 log = logging.getLogger(__name__)
 
-# With the 0.3 s for which the sample clock may hold late samples, this keeps within a second.
-_COMMIT_EVERY_S = 0.6
 # While the disk fails: nine hours of real-time samples, in some tens of megabytes.
 _MOST_WAITING_BLOCKS = 55_000
 
@@ -46,7 +41,8 @@ class Recorder:
         self._sync_every_s = sync_every_s
         self._synced_s = -math.inf
         self._dropped_ns: tuple[int, int] | None = None
-        self._finishing = asyncio.Event()
+        self._finishing = False
+        self._sleeper = Sleeper()
 
     def add(self, block: Block) -> None:
         self._arrived.append(block)
@@ -60,14 +56,15 @@ class Recorder:
 
     def finish(self) -> None:
         """Make `run` commit what is left and return. It raises if that fails."""
-        self._finishing.set()
+        self._finishing = True
+        self._sleeper.wake()
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         # A thread of its own, so that it never queues behind the followers.
         with ThreadPoolExecutor(1, "journal") as thread:
             while True:
-                last_round, started_s = self._finishing.is_set(), loop.time()
+                last_round, started_s = self._finishing, loop.time()
                 self._queue_arrivals()
                 awaiting = len(self._awaiting)
                 self._sync_is_awaited = awaiting > 0
@@ -88,11 +85,11 @@ class Recorder:
                     self.faults.failed(error)
                 if last_round:
                     return
-                await rest(started_s + _COMMIT_EVERY_S - loop.time(), unless=self._finishing)
+                await self._sleeper.rest_until(next_beat_s(started_s))
 
     def _queue_arrivals(self) -> None:
         arrived, self._arrived = self._arrived, []
-        for block in _joined(arrived):
+        for block in joined_runs(arrived):
             if len(self._waiting) < _MOST_WAITING_BLOCKS:
                 self._waiting.append(block)
                 continue
@@ -112,7 +109,7 @@ class Recorder:
             (self._store or self._journal.append)(self._waiting[0])
             if not isinstance(block := self._waiting.popleft(), Suspect):
                 self.end_ns = block.end_ns
-        is_urgent = self._finishing.is_set() or self._sync_is_awaited
+        is_urgent = self._finishing or self._sync_is_awaited
         if is_urgent or time.monotonic() - self._synced_s >= self._sync_every_s:
             self._journal.sync()
             self._unsynced, self._synced_s = False, time.monotonic()
@@ -120,25 +117,3 @@ class Recorder:
 
 def _span_text(start_ns: int, end_ns: int) -> str:
     return f"from {format_time(start_ns)} to {format_time(end_ns)}"
-
-
-def _joined(blocks: list[Block]) -> list[Block]:
-    """One block for each unbroken run, since every journal record has a header."""
-    runs: list[list[Block]] = []
-    latest: dict[tuple[object, ...], list[Block]] = {}
-    for block in blocks:
-        key = block.channels, block.reason if isinstance(block, Suspect) else None
-        run = latest.get(key)
-        if run and (run[-1].grid, run[-1].end_ns) == (block.grid, block.start_ns):
-            run.append(block)
-        else:
-            runs.append([block])
-            latest[key] = runs[-1]
-    return [
-        replace(
-            run[0],
-            counts=np.concatenate([block.counts for block in run], axis=1),
-            present=np.concatenate([block.present for block in run], axis=1),
-        )
-        for run in runs
-    ]

@@ -109,17 +109,21 @@ class Screen:
 
     def store(self, block: Block) -> None:
         """Journal what is new and credible. If it raises, it may be given the block again."""
-        known, counts = np.zeros_like(block.present), block.counts
+        stored = None
         try:
             self._follow_clock()
             if self._may_be_stored(block):
-                known, counts = self._folder.match_stored(block)
+                stored = self._folder.match_stored(block)
             self._faults.worked()
         except ErimoError as error:
             # Trouble with the archive must not hold up the journal. Readers leave out repeats anyway.
             self._faults.failed(error)
         if time.monotonic() < self._wary_until_s and self._is_from_before_return(block):
             block = Suspect.of(block, _WRONG_CLOCK)
+        if stored is None and not isinstance(block, Suspect):
+            self._append(block, block.present)
+            return
+        known, counts = stored or (np.zeros_like(block.present), block.counts)
         new, repeated = block.present & ~known, block.present & known & (counts == block.counts)
         if isinstance(block, Suspect):
             self._set_aside(block, block.present & ~repeated, block.reason)
@@ -221,19 +225,22 @@ class Screen:
         return last_ns >= max(self._last_return.cut_ns, CLOCK.now_ns() + _SAME_LEAD_NS)
 
     def _may_be_stored(self, block: Block) -> bool:
-        half_ns = round(block.grid.period_ns / 2)
+        half_ns = round(float(block.grid.period_ns) / 2)
         start_ns, end_ns = block.start_ns + half_ns, block.end_ns
         return any(start_ns < self._stored_until_ns.get(name, start_ns) for name in block.channels) or any(
             first_ns < end_ns and start_ns < after_ns for first_ns, after_ns in self._later
         )
 
     def _append(self, block: Block, new: Bools) -> None:
-        columns = np.flatnonzero(new.any(axis=0))
-        if len(columns):
-            block = replace(block, present=new).cut(columns[0], columns[-1] + 1)
+        if np.count_nonzero(new) < new.size:
+            columns = np.flatnonzero(new.any(axis=0))
+            start, stop = (columns[0], columns[-1] + 1) if len(columns) else (0, 0)
+            block = replace(block, present=new).cut(start, stop)
+        if len(block):
             self._folder.journal.append(block)
+            end_ns = block.end_ns
             for name in block.channels:
-                self._stored_until_ns[name] = max(self._stored_until_ns.get(name, 0), block.end_ns)
+                self._stored_until_ns[name] = max(self._stored_until_ns.get(name, 0), end_ns)
 
     def _set_aside(self, block: Block, which: Bools, reason: str) -> None:
         if not which.any():

@@ -27,6 +27,7 @@ from erimo.telemetry.running import Running
 log = logging.getLogger(__name__)
 
 _FINISH_S = 5.0
+_WOKEN_BY_EVENTS = ("origins", "alerts")
 
 
 async def run_daemon(
@@ -72,15 +73,22 @@ def _followings(
 ) -> list[Following]:
     """In the order in which they finish. Imports wait until here so that the port opens at once."""
 
+    def announce(event: Event) -> None:
+        for following in followings:
+            if following.name in _WOKEN_BY_EVENTS:
+                following.wake()
+        if on_event:
+            on_event(event)
+
     def detecting() -> Follower:
         from erimo.daemon.detecting import Detecting
 
-        return Detecting(station, folder, on_event or (lambda _: None))
+        return Detecting(station, folder, announce)
 
     def matching() -> Follower:
         from erimo.daemon.origins import Matching
 
-        return Matching(folder, lambda: detection.reached_ns, on_event or (lambda _: None))
+        return Matching(folder, lambda: detection.reached_ns, announce)
 
     def polling() -> Follower:
         from erimo.daemon.origins_fdsn import FdsnPolling

@@ -6,12 +6,13 @@ from erimo.acquisition.clock.health import ClockHealth
 from erimo.acquisition.clock.trusted import CLOCK
 from erimo.storage.measured_rates import save_measured_rates
 from erimo.tasks import in_thread
+from erimo.tasks.beat import BEAT_S
 
 _NOTABLE_CHANGE = 0.002
 
 
 class Timekeeping:
-    interval_s = 1.0
+    interval_s = BEAT_S
     reached_ns = None
 
     def __init__(self, data_dir: Path, clocks: ClockHealth) -> None:

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from erimo.blocks import Block, Counts, Floats, SampleGrid, Times, TimingQuality, true_runs
@@ -32,7 +31,7 @@ def reach_ns(channel: Channel) -> int:
 
 def has_nominal_rate(grid: SampleGrid, channel: Channel) -> bool:
     """But for the drift of a clock."""
-    return abs(float(grid.rate_hz / channel.rate_hz) - 1) <= _SAME_RATE
+    return abs(float(grid.rate_hz) / float(channel.rate_hz) - 1) <= _SAME_RATE
 
 
 def resample(channel: Channel, blocks: Iterable[Block]) -> Iterator[Block]:
@@ -101,20 +100,25 @@ class Resampler:
         self._next_index += count
         wanted_ns, given_ns = self._grid.times_ns(first, count), self._times_ns
         places = np.interp(wanted_ns - given_ns[0], given_ns - given_ns[0], np.arange(len(given_ns)))
-        nearest = np.rint(places).astype(np.intp)
+        nearest = places.round().astype(np.intp)
         counts = self._within_range(_interpolate(self._counts, places), self._counts[nearest])
-        whole = Block((self._channel.name,), self._grid, first, counts[None], np.ones((1, count), bool))
         qualities = self._qualities[nearest]
-        starts = [0, *(np.flatnonzero(np.diff(qualities)) + 1).tolist()]
+        changes = (qualities[1:] != qualities[:-1]).nonzero()[0].tolist()
         return [
-            replace(whole.cut(start, stop), grid=replace(self._grid, quality=_quality(qualities[start])))
-            for start, stop in zip(starts, [*starts[1:], count], strict=True)
+            Block(
+                (self._channel.name,),
+                SampleGrid(0, self._grid.rate_hz, _quality(qualities[start])),
+                first + start,
+                counts[None, start:stop],
+                np.ones((1, stop - start), bool),
+            )
+            for start, stop in pairwise([0, *(each + 1 for each in changes), count])
         ]
 
     def _within_range(self, values: Floats, nearest: Counts) -> Counts:
         """A clipped stretch stays at the ADC's limit, so that it can still be recognised."""
         lowest, highest = self._channel.count_range
-        inside = np.rint(values).clip(lowest, highest)
+        inside = np.minimum(np.maximum(np.rint(values), lowest), highest)
         return np.where((nearest <= lowest) | (nearest >= highest), nearest, inside).astype(np.int32)
 
 
@@ -123,10 +127,15 @@ def _quality(value: int) -> TimingQuality | None:
 
 
 def _interpolate(counts: Counts, places: Floats) -> Floats:
-    # Mirroring through the end samples continues both level and slope, so an edge does not ring.
-    padded = np.pad(counts.astype(np.float64), (HALF_WIDTH - 1, HALF_WIDTH), "reflect", reflect_type="odd")
-    windows, kernels = sliding_window_view(padded, 2 * HALF_WIDTH), _kernels()
     before, phases = np.divmod(np.rint(places * _PHASES).astype(np.intp), _PHASES)
+    values, kernels = counts.astype(np.float64), _kernels()
+    if before[0] >= HALF_WIDTH - 1 and before[-1] + HALF_WIDTH < len(values):
+        before -= HALF_WIDTH - 1
+    else:
+        # Mirroring through the end samples continues both level and slope, so an edge does not ring.
+        values = np.pad(values, (HALF_WIDTH - 1, HALF_WIDTH), "reflect", reflect_type="odd")
+    shape = len(values) - 2 * HALF_WIDTH + 1, 2 * HALF_WIDTH
+    windows: Floats = np.ndarray(shape, np.float64, values.data, strides=values.strides * 2)
     parts = (slice(start, start + _SAMPLES_AT_ONCE) for start in range(0, len(places), _SAMPLES_AT_ONCE))
     return np.concatenate(
         [np.einsum("ij,ij->i", windows[before[part]], kernels[phases[part]]) for part in parts]

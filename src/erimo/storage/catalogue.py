@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ TRUNCATED = "truncated"
 _log = logging.getLogger(__name__)
 
 _BUSY_TIMEOUT_S = 30
+_LONGEST_UNSEEN_S = 20
 _LAST_REVISIONS = """
     FROM revisions AS last WHERE time_ns >= ? AND time_ns < ?
     AND revision = (SELECT max(revision) FROM revisions WHERE id = last.id)
@@ -49,6 +51,7 @@ class Catalogue:
         self._lock = threading.Lock()
         self._open: sqlite3.Connection | None = None
         self._inode: int | None = None
+        self._writes = 0
         self._closed = self._warned = self._suspect = False
         self.origins = OriginStore(self._reading, self._writing)
         try:
@@ -65,6 +68,18 @@ class Catalogue:
         with self._lock:
             self._closed = True
             self._disconnect()
+
+    def change_mark(self) -> object:
+        """For those who poll: while this stays equal, there is no need to read. It waits for no lock.
+
+        It changes with the file, whoever writes it; and now and then anyway, as a file's date can be coarse.
+        """
+        try:
+            status = self._path.stat()
+        except OSError:
+            return object()
+        period = time.monotonic() // _LONGEST_UNSEEN_S
+        return self._writes, status.st_ino, status.st_size, status.st_mtime_ns, period
 
     def check_whole(self) -> None:
         """Raises if the file cannot be used, or has lost events that have not been found again."""
@@ -237,6 +252,7 @@ class Catalogue:
         with self._reading() as connection, connection:
             # Commands write beside the daemon, so what is read must hold until the commit.
             connection.execute("BEGIN IMMEDIATE")
+            self._writes += 1
             yield connection
 
     @contextmanager

@@ -8,13 +8,14 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
 from erimo.blocks import Block
 from erimo.errors import StorageError
 from erimo.storage.files import make_folder, replace_file, storage_errors, sync_path
-from erimo.storage.journal_record import MAGIC, Record, decode_run, encode_block, read_record
+from erimo.storage.journal_record import MAGIC, Record, decode_run, read_record, records_of
 from erimo.storage.outline import Entry, Outline, Refill, encode_outline
 from erimo.storage.withdrawals import Withdrawal, load_withdrawals, save_withdrawals
 from erimo.times import format_time
@@ -24,6 +25,9 @@ Position = int
 
 SEGMENT_BYTES = 4 << 20
 _SEGMENT_SPAN = 1 << 32
+# Enough for the followers that keep up. Long records are a backlog, which is read from the disk.
+_RECENT_RECORDS = 128
+_LONGEST_RECENT_BYTES = 4096
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +55,7 @@ class Journal:
         self._writable = writable
         self._lock = threading.Lock()
         self._descriptor: int | None = None
+        self._recent: tuple[Entry, ...] = ()
         self._reported: set[Position] = set()
         self._segments = self._segments_on_disk()
         self._end = self._end_on_disk(self._segments)
@@ -96,13 +101,14 @@ class Journal:
         if not self._writable:
             raise StorageError(f"{self._folder}: is not open for writing")
         with self._lock, storage_errors(self._folder):
-            for record in encode_block(block):
+            for record in records_of(block):
                 descriptor = self._segment_with_room()
-                unwritten = memoryview(record)
+                start, unwritten = self._write_position, memoryview(record.encode())
                 while unwritten:
                     written = os.write(descriptor, unwritten)
                     self._write_position += written
                     unwritten = unwritten[written:]
+                self._remember(start, record, self._write_position)
                 self._end = self._write_position
         for watcher in tuple(self.watchers):
             watcher()
@@ -124,6 +130,10 @@ class Journal:
         with self._lock, storage_errors(self._folder):
             self._close_segment()
 
+    def is_recent(self, position: Position) -> bool:
+        """Whether all from here on is still in memory, so that `read` is quick and waits for no disk."""
+        return bool(self._recent_from(position))
+
     def read(self, position: Position, *, max_samples: int) -> tuple[list[Block], Position]:
         """Blocks from `position` on, and where to go on reading. No blocks means that it is the end.
 
@@ -132,7 +142,7 @@ class Journal:
         runs: list[list[Record]] = []
         limits_ns: list[int | None] = []
         samples = 0
-        for start, record, after in self._standing(self._records(position)):
+        for start, record, after in self._standing(self._recent_from(position) or self._records(position)):
             if record:
                 samples += record.samples
                 if runs and samples > max_samples:
@@ -214,6 +224,16 @@ class Journal:
 
         replace_file(self._path(segment, ".outline"), encode_outline(entries(), refill))
         path.unlink()
+
+    def _remember(self, start: Position, record: Record, after: Position) -> None:
+        follows = self._recent and self._recent[-1][2] == start
+        kept = self._recent[1 - _RECENT_RECORDS :] if follows else ()
+        self._recent = (*kept, (start, record, after)) if after - start <= _LONGEST_RECENT_BYTES else ()
+
+    def _recent_from(self, position: Position) -> tuple[Entry, ...]:
+        recent = self._recent
+        first = bisect.bisect_left(recent, position, key=itemgetter(0))
+        return recent[first:] if first < len(recent) and recent[first][0] == position else ()
 
     def _void_from_ns(self, position: Position) -> int | None:
         if not self.withdrawals:

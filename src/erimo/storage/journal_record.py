@@ -51,30 +51,33 @@ class Record(NamedTuple):
         size = len(_parse_layout(self.layout)[1]) * self.samples * self.count_bytes
         return self._replace(count_bytes=0, payload=self.payload[size:])
 
+    def encode(self) -> bytes:
+        head = _HEAD.pack(self.first_index, self.samples, self.count_bytes, len(self.layout))
+        body = head + self.layout + self.payload
+        checked = _FRAME.pack(MAGIC, VERSION, len(body), 0)[:_CHECKED_FRAME_BYTES]
+        return _FRAME.pack(MAGIC, VERSION, len(body), zlib.crc32(body, zlib.crc32(checked))) + body
 
-def encode_block(block: Block) -> list[bytes]:
+
+def records_of(block: Block) -> list[Record]:
     """One record, or several for a long block."""
     step = max(MAX_RECORD_COUNTS // len(block.channels), 1)
-    return [_encode(block.cut(start, start + step)) for start in range(0, len(block), step)]
+    return [_record_of(block.cut(start, start + step)) for start in range(0, len(block), step)]
 
 
-def _encode(block: Block) -> bytes:
-    complete = block.present.all()
+def encode_block(block: Block) -> list[bytes]:
+    return [record.encode() for record in records_of(block)]
+
+
+def _record_of(block: Block) -> Record:
+    complete = np.count_nonzero(block.present) == block.present.size
     counts = block.counts if complete else np.where(block.present, block.counts, 0)
     largest = max(int(counts.max()), ~int(counts.min()))
     count_bytes = 1 if largest < 1 << 7 else 2 if largest < 1 << 15 else 4
     quality = "" if block.grid.quality is None else f":{block.grid.quality:d}"
     layout = f"{block.grid.origin_ns}{quality} {block.grid.rate_hz} {' '.join(block.channels)}".encode()
-    body = b"".join(
-        (
-            _HEAD.pack(block.first_index, len(block), count_bytes, len(layout)),
-            layout,
-            counts.astype(f"<i{count_bytes}").tobytes(),
-            b"" if complete else np.packbits(block.present).tobytes(),
-        )
-    )
-    checked = _FRAME.pack(MAGIC, VERSION, len(body), 0)[:_CHECKED_FRAME_BYTES]
-    return _FRAME.pack(MAGIC, VERSION, len(body), zlib.crc32(body, zlib.crc32(checked))) + body
+    bits = b"" if complete else np.packbits(block.present).tobytes()
+    payload = counts.astype(f"<i{count_bytes}").tobytes() + bits
+    return Record(layout, int(block.first_index), len(block), count_bytes, payload)
 
 
 def read_record(file: BinaryIO) -> Record | None:

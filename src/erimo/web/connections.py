@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from erimo.tasks.beat import pause
+
 log = logging.getLogger(__name__)
 
 PATIENCE_S = 30.0
@@ -42,7 +44,7 @@ class Connections:
     async def drop_idle(self) -> None:
         """Runs until cancelled."""
         while True:
-            await asyncio.sleep(PATIENCE_S / 6)
+            await pause(PATIENCE_S / 6)
             for transport, use in list(self._uses.items()):
                 unsent_bytes = transport.get_write_buffer_size()
                 if use.is_waiting_for_us or unsent_bytes != use.unsent_bytes:

@@ -14,12 +14,12 @@ from erimo.errors import ErimoError
 from erimo.storage.folder import DataFolder
 from erimo.storage.summaries import MINUTE_NS, Summaries
 from erimo.storage.traces import Envelope, Trace, archived_days, read_envelopes, thinned
+from erimo.tasks.beat import pause
 from erimo.times import NS_PER_DAY
 from erimo.web.recent import Recent, Window
 
 ResultT = TypeVar("ResultT")
 
-# Seldom, to spare SD cards: the window in memory covers what the cache lacks.
 _SCAN_EVERY_S = 600.0
 # With no daemon, a replay may be adding to the archive.
 _SCAN_WITHOUT_DAEMON_S = 30.0
@@ -75,7 +75,7 @@ class Record:
         while True:
             if self._stale or self._scan_is_due():
                 await self._in_thread("cache", self._tend_cache)
-            await asyncio.sleep(0.02 if self._stale else 1.0)
+            await pause(0.02 if self._stale else 2.0)
 
     async def envelopes(
         self, traces: Sequence[Trace], start_ns: int, end_ns: int, bin_ns: int
@@ -150,7 +150,13 @@ class Record:
         self._scanned, self._scanned_s = window, time.monotonic()
         self._archived = archived_days(self._folder.path)
         self.first_day = min(self._archived, default=None)
-        self._stale = self._cache.stale_days(self._archived)
+        # The day being recorded is written seldom, to spare SD cards: the window covers what it lacks.
+        recent_ns = (window.end_ns or 0) - self._recent.length_ns // 3
+        self._stale = [
+            day
+            for day in self._cache.stale_days(self._archived)
+            if self._filled_until_ns.get(day, recent_ns) <= recent_ns
+        ]
 
     def _fill(self, day: int) -> None:
         """The day that is being recorded is read once; after that, only what it has gained."""

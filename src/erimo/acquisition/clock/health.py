@@ -38,11 +38,11 @@ class ClockHealth:
 
     def observe(self, block: Block) -> None:
         name, grid = next(each for each in block.channels if each in self._nominal_hz), block.grid
-        last_grid, end_ns = self._last.get(name, (None, block.start_ns))
+        last_grid, end_ns = self._last.get(name) or (None, block.start_ns)
         self._last[name] = grid, block.end_ns
         if name in self._meters and (grid.quality is None) == (name in self._stamped):
             self._measure(name, block, last_grid, end_ns)
-        if grid == last_grid:
+        if grid is last_grid or grid == last_grid:
             return
         self._tears += 0 < 2 * abs(block.start_ns - end_ns) <= grid.period_ns
         was_questionable = last_grid is not None and last_grid.quality == TimingQuality.QUESTIONABLE
@@ -92,7 +92,8 @@ class ClockHealth:
         else:
             # A gap on one grid is of frames that were sent and lost.
             on_grid = last_grid is not None and last_grid.origin_ns == block.grid.origin_ns
-            lost = max(0, round((block.start_ns - end_ns) / block.grid.period_ns)) if on_grid else 0
+            gap_ns = block.start_ns - end_ns if on_grid else 0
+            lost = round(gap_ns / block.grid.period_ns) if gap_ns > 0 else 0
             meter.add(len(block) + lost, now_s)
         if now_s - self._judged_s >= _JUDGE_EVERY_S:
             self._judged_s = now_s

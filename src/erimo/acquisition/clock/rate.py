@@ -12,6 +12,8 @@ _MARK_EVERY_S = 0.25
 _KEPT_MARKS = 240
 _LEAST_MARKS = 8
 _LEAST_SPAN_S = 3.0
+# Medians hardly move until this share of the marks is new.
+_NEW_SHARE = 1 / 16
 
 
 class RateMeter:
@@ -22,7 +24,7 @@ class RateMeter:
         self._marks: deque[tuple[float, int]] = deque(maxlen=_KEPT_MARKS)
         self._last: tuple[float, int] | None = None
         self._paused_s = -math.inf
-        self._fresh = False
+        self._new_marks = 0
         self._rate_hz: float | None = None
         self._fits = True
         self._is_sure = False
@@ -37,7 +39,7 @@ class RateMeter:
                 is_pause or abs(time_s - self._paused_s) > _LEAST_SPAN_S / 2
             ):
                 self._marks.append(self._last)
-                self._fresh = True
+                self._new_marks += 1
             if is_pause:
                 self._paused_s = time_s
         self._last = time_s, samples + (self._last[1] if self._last else 0)
@@ -64,8 +66,9 @@ class RateMeter:
         return rate_complaint(self.rate_hz or self.nominal_hz, self.nominal_hz)
 
     def _measure(self) -> None:
-        marks = list(self._marks) if self._fresh else []
-        self._fresh = False
+        if self._new_marks <= _NEW_SHARE * len(self._marks):
+            return
+        marks, self._new_marks = list(self._marks), 0
         if len(marks) < _LEAST_MARKS or abs(marks[-1][0] - marks[0][0]) < _LEAST_SPAN_S:
             return
         apart = len(marks) // 4

@@ -153,6 +153,7 @@ class SensorSplitter:
     def __init__(self, channels: Sequence[Channel], ends_ns: Mapping[str, int]) -> None:
         rate_hz = max(channel.rate_hz for channel in channels)
         self._is_strain = np.array([[not isinstance(channel, Sensor)] for channel in channels])
+        self._has_sensors = not self._is_strain.all()
         self._kept = [row for row, channel in enumerate(channels) if channel.rate_hz == rate_hz]
         self._slow = {
             row: _SlowSensor(channel, rate_hz, ends_ns.get(channel.name))
@@ -161,7 +162,7 @@ class SensorSplitter:
         }
 
     def split(self, block: Block) -> list[Block]:
-        if self._is_strain.all():
+        if not self._has_sensors:
             return [block]
         if isinstance(block, Suspect):
             return [replace(block, present=block.present & (self._is_strain | (block.counts != NO_READING)))]

@@ -108,9 +108,13 @@ class TrustedClock:
         """Whether a time service has kept the clock for ten minutes, at a time that can be true."""
         return not self._doubted and self._is_confirmed(self._settings[-1], self._monotonic_ns())
 
+    @property
+    def is_in_doubt(self) -> bool:
+        return self._doubted is not None or self._is_behind()
+
     def graded(self, block: Block) -> Block:
         """A block that this clock timed, with no better quality than the clock itself has."""
-        if self._doubted or self._is_behind():
+        if self.is_in_doubt:
             best = TimingQuality.QUESTIONABLE
         else:
             best = TimingQuality.APPROXIMATE if self.synchronised is False else TimingQuality.LOCKED

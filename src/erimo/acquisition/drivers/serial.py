@@ -7,23 +7,26 @@ import os
 import stat
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from erimo.acquisition.clock.sampling import SampleClock
 from erimo.acquisition.clock.stamps import SensorSplitter, StampClock
-from erimo.acquisition.clock.trusted import CLOCK
+from erimo.acquisition.clock.trusted import CLOCK, Return
 from erimo.acquisition.serial.ascii import longest_line_bytes
 from erimo.acquisition.serial.binary import frame_bytes
 from erimo.acquisition.serial.columns import decoder_for
 from erimo.acquisition.serial.frames import Decoder, Frame, FrameTally
-from erimo.acquisition.serial.port import Port, PortBusyError, PortError, unopened_port
-from erimo.blocks import Block
+from erimo.acquisition.serial.port import NextLook, Port, PortBusyError, PortError, unopened_port
+from erimo.blocks import Block, joined_runs
 from erimo.config.channel import Channel
 from erimo.config.environment import Sensor
 from erimo.config.source import TIME_COLUMN, SerialLine, SerialSource
 from erimo.config.station import Station
 from erimo.errors import ConfigError
+from erimo.tasks.beat import next_beat_s
 from erimo.times import NS_PER_S, format_time
 
 log = logging.getLogger(__name__)
@@ -32,14 +35,26 @@ _QUIET_S = 0.1
 _LOOK_S = 0.25
 _GATHER_S = 0.03
 _MID_FRAME_S = 0.005
+_AHEAD_OF_BEAT_S = 0.02
+_BURST_FRAMES = 64
 _REOPEN_S = 0.25
 _SILENCE_S = 30.0
 _BAD_FRAME_LOG_S = 600.0
 _NOTABLE_LEAD_S = 10.0
 
 
+class _Arrival(NamedTuple):
+    frames: Sequence[Frame]
+    time_ns: int
+    last_return: Return | None
+
+
 class SerialReader:
-    """Hands timed blocks to `deliver`, which must not wait."""
+    """Hands timed blocks to `deliver`, which must not wait.
+
+    A frame's time of arrival is noted at once. All else is cheaper for several frames together, and waits
+    for the last frame before the beat on which the journal is written.
+    """
 
     def __init__(
         self,
@@ -68,6 +83,8 @@ class SerialReader:
             else SampleClock(names, rate_hz, stored_end_ns)
         )
         self._silence_s = max(_SILENCE_S, float(3 / rate_hz))
+        self._arrivals: list[_Arrival] = []
+        self._due_s = 0.0
         self._heard_s = 0.0
         self._faults_logged: set[str] = set()
         self._return_logged = False
@@ -91,17 +108,18 @@ class SerialReader:
 
     async def _read_until_failure(self, port: Port) -> None:
         try:
-            self._time([])
+            self._note([])
             self._heard_s = time.monotonic()
             await self._listen(port)
         finally:
+            self._time_arrivals()
             self._hand_on(self._clock.interrupt())
             await port.close()
 
     async def _listen(self, port: Port) -> None:
         # A line that is quiet for a moment is between frames, so what comes next is whole.
         await port.wait_for_data(_QUIET_S + 2 * self._source.bits_per_byte / self._source.baud)
-        data, looked_s = port.read(), time.monotonic()
+        data = port.read()
         decoder = decoder_for(self._source, self._channels, self._tally, joined_midway=bool(data))
         self._take(decoder, data)
         if self._on_listening:
@@ -112,14 +130,7 @@ class SerialReader:
             log.info("%s: the port is open", self._source.port)
         self._return_logged = bool(self._faults_logged)
         try:
-            while True:
-                if data:
-                    # Or a UART would wake us for every few bytes. A long wait would make a frame late.
-                    await asyncio.sleep(_GATHER_S if self._heard_s >= looked_s else _MID_FRAME_S)
-                await port.wait_for_data(_LOOK_S)
-                data, looked_s = port.read(), time.monotonic()
-                self._take(decoder, data)
-                self._report_trouble()
+            await port.listen(partial(self._look, decoder))
         except asyncio.CancelledError:
             try:
                 self._take(decoder, port.read())
@@ -127,30 +138,50 @@ class SerialReader:
                 log.debug("%s", error)
             raise
 
+    def _look(self, decoder: Decoder, data: bytes) -> NextLook:
+        before_s, frames, now_s = self._heard_s, self._take(decoder, data), time.monotonic()
+        if not self._due_s:
+            self._due_s = next_beat_s(now_s) - _AHEAD_OF_BEAT_S
+        next_frame_s = max(now_s - before_s, _GATHER_S) if frames else 0.0
+        if now_s + next_frame_s >= self._due_s or frames > _BURST_FRAMES or CLOCK.is_in_doubt:
+            self._time_arrivals()
+            self._report_trouble()
+        # Or a UART would wake us for every few bytes. A long wait would make a frame late.
+        pause_s = _GATHER_S if frames else _MID_FRAME_S if data else 0.0
+        return NextLook(now_s + pause_s, min(now_s + _LOOK_S, self._due_s or math.inf))
+
     def _hand_on(self, blocks: list[Block]) -> None:
         if isinstance(self._clock, StampClock):
             blocks, self._clock.suspects = [*blocks, *self._clock.suspects], []
-        for block in blocks:
+        for block in joined_runs(blocks):
             for part in self._sensors.split(CLOCK.graded(block)):
                 self._deliver(part)
 
-    def _time(self, frames: Sequence[Frame]) -> None:
-        now_ns, back = CLOCK.now_ns(), CLOCK.last_return
-        if back is not None and back != self._last_return and isinstance(self._clock, SampleClock):
-            self._hand_on(self._clock.interrupt())
-            self._last_return, self._stored_end_ns = back, back.spared(self._stored_end_ns)
-            self._clock.take_up(self._stored_end_ns)
-        self._hand_on(self._clock.push(frames, now_ns))
+    def _note(self, frames: Sequence[Frame]) -> None:
+        self._arrivals.append(_Arrival(frames, CLOCK.now_ns(), CLOCK.last_return))
 
-    def _take(self, decoder: Decoder, data: bytes) -> None:
+    def _time_arrivals(self) -> None:
+        arrivals, self._arrivals, self._due_s = self._arrivals, [], 0.0
+        blocks = []
+        for frames, time_ns, back in arrivals:
+            if back is not None and back != self._last_return and isinstance(self._clock, SampleClock):
+                blocks += self._clock.interrupt()
+                self._last_return, self._stored_end_ns = back, back.spared(self._stored_end_ns)
+                self._clock.take_up(self._stored_end_ns)
+            blocks += self._clock.push(frames, time_ns)
+        self._hand_on(blocks)
+
+    def _take(self, decoder: Decoder, data: bytes) -> int:
+        """Says how many frames it completed."""
         frames = decoder.feed(data)
-        self._time(frames)
+        self._note(frames)
         if frames:
             self._heard_s = time.monotonic()
             if self._faults_logged:
                 self._faults_logged.clear()
                 self._return_logged = False
                 log.info("reading %s: samples are arriving", self._source.port)
+        return len(frames)
 
     def _report_trouble(self) -> None:
         now_s = time.monotonic()

@@ -44,12 +44,13 @@ RATE_TOLERANCE = 0.005
 """How far a digitiser's measured rate may lie from the nominal one, as a part of it."""
 _STEIM2_STEP_LIMIT = 1 << 29
 _SAMPLE_COUNT_FIELD = slice(30, 32)
+_source_id = lru_cache(maxsize=256)(nslc2sourceid)
 
 
 def source_id(station: Station, channel: Channel) -> str:
     """The FDSN identifier, such as FDSN:XX_ERM__M_S_1."""
     site = station.station
-    return nslc2sourceid(site.network, site.code, site.location, channel.seed_code)
+    return _source_id(site.network, site.code, site.location, channel.seed_code)
 
 
 def pack_records(
@@ -61,7 +62,10 @@ def pack_records(
     """
     if len(counts) == 0:
         return []
-    fits_steim2 = np.abs(np.diff(counts.astype(np.int64))).max(initial=0) < _STEIM2_STEP_LIMIT
+    fits_steim2 = (
+        int(counts.max()) - int(counts.min()) < _STEIM2_STEP_LIMIT
+        or np.abs(np.diff(counts.astype(np.int64))).max() < _STEIM2_STEP_LIMIT
+    )
     encoding = DataEncoding.STEIM2 if fits_steim2 else DataEncoding.INT32
     samples = np.ascontiguousarray(counts, dtype=np.int32)
     return _pack(source_id(station, channel), grid, first_index, samples, encoding)

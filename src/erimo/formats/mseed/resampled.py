@@ -51,6 +51,8 @@ def joined(runs: Iterable[Block], most_samples: int = 1 << 20) -> Iterator[Block
     waiting: list[Block] = []
 
     def whole() -> Block:
+        if len(waiting) == 1:
+            return waiting[0]
         counts = np.concatenate([each.counts for each in waiting], axis=1)
         return replace(waiting[0], counts=counts, present=np.ones(counts.shape, bool))
 

@@ -55,6 +55,7 @@ class Alerter:
         self._faults: dict[str, str] = {}
         self._refused = 0
         self._older_due_s = -math.inf
+        self._catalogue_seen: object = None
         if not destinations:
             log.warning(
                 "alerts: with no webhook, apprise address or [mqtt] section, alerts go only to this log"
@@ -72,7 +73,10 @@ class Alerter:
     async def step(self) -> bool:
         try:
             self._add(self._alarms.changes(self._health(), self._ledger.alarms))
-            self._add(await in_thread(self._new_earthquakes))
+            mark = self._catalogue.change_mark()
+            if mark != self._catalogue_seen or time.monotonic() >= self._older_due_s:
+                self._add(await in_thread(self._new_earthquakes))
+                self._catalogue_seen = mark
             await self._save()
         finally:
             # Even if the disk has failed: that is when an alert is needed most.

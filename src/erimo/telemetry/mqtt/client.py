@@ -41,17 +41,24 @@ class Client(aiomqtt.Client):
             raise aiomqtt.MqttCodeError(sent.rc, "Could not publish message")
         # Answers are read on this loop, so none can come before it is expected.
         answer = self._answers[sent.mid] = self._loop.create_future()
+
+        def give_up(_: object = None) -> None:
+            if not answer.done():
+                answer.set_result(None)
+
+        timer = self._loop.call_later(self.timeout, give_up)
+        self._disconnected.add_done_callback(give_up)
         try:
-            await asyncio.wait(
-                [answer, self._disconnected], timeout=self.timeout, return_when=asyncio.FIRST_COMPLETED
-            )
+            reason = await answer
         finally:
+            timer.cancel()
+            self._disconnected.remove_done_callback(give_up)
             del self._answers[sent.mid]
-        if not answer.done():
+        if reason is None:
             lost = self._disconnected.done() and (self._disconnected.exception() or "")
             raise aiomqtt.MqttError("Operation timed out" if lost is False else f"Disconnected {lost}")
-        if answer.result().is_failure:
-            raise self._denied(f"messages on {topic}", answer.result())
+        if reason.is_failure:
+            raise self._denied(f"messages on {topic}", reason)
 
     async def listen(self, topics: Sequence[str], *, qos: int = 1) -> None:
         """Subscribe, and raise DeniedError if the broker refuses one of the topics."""
@@ -115,8 +122,11 @@ class Client(aiomqtt.Client):
                 if not self._disconnected.done():
                     self._disconnected.set_exception(error)
 
-        def watch_if_open() -> None:
-            if (descriptor := sock.fileno()) >= 0:
+        def write_or_watch() -> None:
+            if sock.fileno() >= 0:
+                write()
+            # A socket nearly always has room, and then needs no watching.
+            if (descriptor := sock.fileno()) >= 0 and client.want_write():
                 self._loop.add_writer(descriptor, write)
 
-        self._loop.call_soon_threadsafe(watch_if_open)
+        self._loop.call_soon_threadsafe(write_or_watch)

@@ -13,7 +13,8 @@ import aiomqtt
 from erimo.config.mqtt import Mqtt
 from erimo.config.station import Station
 from erimo.storage.folder import DataFolder
-from erimo.tasks import in_thread, rest, until_first_ends
+from erimo.tasks import in_thread, until_first_ends
+from erimo.tasks.beat import BEAT_S, Sleeper, pause
 from erimo.telemetry.feed import SparingCursor
 from erimo.telemetry.mqtt.client import Client, DeniedError
 from erimo.telemetry.mqtt.connection import check_broker, connect, prove_round_trip, publish, topic
@@ -26,11 +27,12 @@ from erimo.telemetry.running import Running, settings_of
 
 log = logging.getLogger(__name__)
 
-# New samples wake the sink a little sooner than this, so it runs out only when there are none.
-_LOOK_EVERY_S = 0.7
-_BACKLOG_EVERY_S = 0.5
-_MEANS_EVERY_S = 5.0
+# New samples wake the sink on each beat, so this runs out only when there are none.
+_LOOK_EVERY_S = 1.2 * BEAT_S
+_BACKLOG_EVERY_S = 2.0
+_MEANS_EVERY_S = 10.0
 _HEALTH_EVERY_S = 10.0
+_NOTE_EVERY_S = 20.0
 # Three health reports, which draw receipts even while the sensors are silent.
 _HUB_SILENT_AFTER_S = 30.0
 _DENIED_REST_S = 5.0
@@ -51,6 +53,10 @@ class _Lane:
         self.ledger = Ledger(self.cursor.values, head_key)
         self.denied_s = -math.inf
 
+    @property
+    def is_denied(self) -> bool:
+        return time.monotonic() - self.denied_s < _DENIED_REST_S
+
 
 class MqttSink:
     interval_s = 2.0
@@ -64,7 +70,7 @@ class MqttSink:
     ) -> None:
         self._station = station
         self._settings = settings
-        self._journal = folder.journal
+        self._journal, self._catalogue = folder.journal, folder.catalogue
         self._health = health
         companded = settings.encoding == "companded"
         self._data = _Lane(folder, "data", "position", partial(read_samples, station, folder, companded))
@@ -75,8 +81,8 @@ class MqttSink:
         self._session = Session(self._run_session)
         self._closing = False
         self._denials: dict[str, DeniedError] = {}
-        self._woken = asyncio.Event()
-        self._hub_heard_s = -math.inf
+        self._sleeper, self._backlog_sleeper = Sleeper(), Sleeper()
+        self._hub_heard_s = self._note_due_s = -math.inf
         self._refusal_logged_s = -math.inf
         self._unknown_channels: set[str] = set()
         self._newest_ns: int | None = None
@@ -92,9 +98,11 @@ class MqttSink:
 
     async def step(self) -> bool:
         await self._session.keep_up()
-        self._note_ledgers()
-        if any(lane.cursor.save_is_due for lane in self._lanes):
-            await in_thread(self._save_ledgers)
+        if time.monotonic() >= self._note_due_s:
+            self._note_due_s = time.monotonic() + _NOTE_EVERY_S
+            self._note_ledgers()
+            if any(lane.cursor.save_is_due for lane in self._lanes):
+                await in_thread(self._save_ledgers)
         # The session goes on with the topics that are allowed.
         for denial in self._denials.values():
             raise denial.with_traceback(None)
@@ -102,7 +110,7 @@ class MqttSink:
 
     async def close(self) -> None:
         self._closing = True
-        self._woken.set()
+        self._sleeper.wake()
         try:
             await self._session.end(within_s=_FAREWELL_S)
         finally:
@@ -163,7 +171,7 @@ class MqttSink:
 
     @contextmanager
     def _woken_by_samples(self) -> Iterator[None]:
-        wake = partial(asyncio.get_running_loop().call_soon_threadsafe, self._woken.set)
+        wake = partial(asyncio.get_running_loop().call_soon_threadsafe, self._sleeper.wake)
         self._journal.watchers.append(wake)
         try:
             yield
@@ -178,16 +186,19 @@ class MqttSink:
                 for lane in self._lanes:
                     lane.ledger.confirm(receipt.stored)
                     lane.ledger.refuse(receipt.refused)
+                self._backlog_sleeper.wake()
                 if receipt.refused and self._hub_heard_s - self._refusal_logged_s > _REFUSAL_LOG_S:
                     self._refusal_logged_s = self._hub_heard_s
                     log.warning("mqtt: a hub cannot read some messages, which go again in a day; see its log")
 
     async def _send_live(self, client: Client) -> None:
         data_due_s = health_due_s = -math.inf
+        events_seen = None
         while True:
-            self._woken.clear()
             last_round, now_s = self._closing, time.monotonic()
-            await self._send(client, self._events, (self._events.ledger.head, _NO_END))
+            if (mark := self._catalogue.change_mark()) != events_seen:
+                sent = await self._send(client, self._events, (self._events.ledger.head, _NO_END))
+                events_seen = None if sent or self._events.is_denied else mark
             if (last_round or now_s >= data_due_s) and self._data.ledger.head < (end := self._journal.end):
                 data_due_s = now_s + self._settings.packet_interval_s
                 await self._send_new_samples(client, end)
@@ -200,12 +211,14 @@ class MqttSink:
                 await self._publish(client, "health", report.encode())
                 if "status" in self._denials:
                     await self._publish(client, "status", self._status(online=True))
-            await rest(_LOOK_EVERY_S, unless=self._woken)
+            await self._sleeper.rest(_LOOK_EVERY_S)
 
     async def _send_new_samples(self, client: Client, end: int) -> None:
         await self._send(client, self._data, (self._data.ledger.head, _NO_END))
         # What does not fit in one batch must not delay the samples that come next.
         self._data.ledger.skip_to(end)
+        if self._data.ledger.has_unsent:
+            self._backlog_sleeper.wake()
 
     async def _send_backlog(self, client: Client) -> None:
         while True:
@@ -215,24 +228,27 @@ class MqttSink:
                 lane.ledger.doubt(now_s - self._settings.resend_after_s)
                 if span := lane.ledger.next_backlog(hub_is_listening=self.hub_is_listening):
                     sent = await self._send(client, lane, span) or sent
-            await asyncio.sleep(0 if sent else _BACKLOG_EVERY_S)
+            await self._backlog_sleeper.rest(0 if sent else _BACKLOG_EVERY_S)
 
     async def _keep_proving(self, client: Client) -> None:
         while True:
-            await asyncio.sleep(_HEALTH_EVERY_S)
+            await pause(_HEALTH_EVERY_S)
             await self._prove_access(client)
 
     async def _make_means(self) -> None:
         while True:
             await in_thread(self._spool.fill)
-            await asyncio.sleep(0 if self._spool.feed.has_more else _MEANS_EVERY_S)
+            if self._spool.end > self._means.ledger.head:
+                self._backlog_sleeper.wake()
+            await pause(0 if self._spool.feed.has_more else _MEANS_EVERY_S)
 
     async def _send(self, client: Client, lane: _Lane, span: Span) -> bool:
         """Publish one batch from the start of `span`, and say if it went. What is denied stays unsent."""
-        if time.monotonic() - lane.denied_s < _DENIED_REST_S:
+        if lane.is_denied:
             return False
         start, stop = span
-        batch = await in_thread(partial(lane.read, start, stop))
+        is_quick = lane is self._data and self._journal.is_recent(start)
+        batch = lane.read(start, stop) if is_quick else await in_thread(partial(lane.read, start, stop))
         if batch.after <= start and stop == _NO_END:
             return False
         for name in sorted(batch.unknown_channels - self._unknown_channels):
