@@ -44,6 +44,7 @@ class PacketStore:
         self._capacity = capacity
         self._bundle_packets = min(_MOST_IN_A_BUNDLE, capacity // _LEAST_BUNDLES)
         self._bundle = Bundle()
+        self._end_ns: int | None = None
         self._last_decoded: tuple[int, dict[int, Packet]] | None = None
         self._database = sqlite3.connect(path, check_same_thread=False)
         try:
@@ -146,7 +147,7 @@ class PacketStore:
         rows = self._database.execute("SELECT * FROM packets ORDER BY sequence")
         while some := list(islice(rows, max(self._bundle_packets, 1))):
             self._insert_packets(
-                {row[0]: Packet(*row[1:4], row[4].ljust(RECORD_BYTES, b"\0")) for row in some}
+                {row[0]: Packet(row[1], row[2], row[3], row[4].ljust(RECORD_BYTES, b"\0")) for row in some}
             )
         self._database.execute("DROP TABLE packets")
 
