@@ -164,6 +164,15 @@ def test_a_sensor_lies_its_depth_below_the_ground(read, heading, cell, elevation
     assert read(elevations, stations(heading, cell)) == [elevation_m]
 
 
+def test_one_bad_row_does_not_cost_a_short_list(read):
+    assert read(elevations, stations("elev", 10, 20, 30).replace("S1,42", "S1,")) == [10, 30]
+    assert "line 3: lat: a value is needed" in read.said
+
+
+def test_a_name_that_runs_over_two_lines_is_no_row_of_units(read):
+    assert list(read(read_station_list, 'station,lat,lon\n"Erimo\nvault",42,143\n')) == ["ERIMO VAULT"]
+
+
 def test_fdsn_text_gives_the_sensors_own_elevation_unless_told(read):
     text = "#Network|Station|Latitude|Longitude|Elevation|Depth\nPB|B1|48|-124|30|156\n"
     assert read(elevations, text) == [30]
@@ -212,6 +221,7 @@ def test_agencies_headings(read, headings, time):
     [
         ("2024-06-03 16:00:00,1.5\n2024-06-03 16:00:01,-2\n", "col2", ""),
         ("2024/06/03 16:00:00  1.5\n2024/06/03 16:00:01  -2\n", "col3", ""),
+        ("# vault 1, east tunnel, gauge 2\n2024-06-03T16:00Z,,1.5\n2024-06-03T16:01Z,,-2\n", "col3", ""),
         ("20240603160000 1.5\n20240603160001 -2\n", "col2", ""),
         ("2024 06 03 16 00 00 1.5\n2024 06 03 16 00 01 -2\n", "col7", ""),
         ("2024,6,3,16,1.5\n2024,6,3,17,-2\n", "col5", ""),

@@ -111,7 +111,10 @@ def first_count(tmp_path, name, heading, *cells, above="", note=print):
     [
         *(("AB", each, "5", 50) for each in ("microstrain", "microstrain_1", "S1_uE", "Ext1uStrain")),
         *(("AB", each, "5", 5) for each in ("MV", "tunnel_strain", "TunnelNStrain")),
-        *(("air", each, "50", 100_000) for each in ("TempF", "AirTF_Avg", "Temp°F", "T_degF_1")),
+        *(
+            ("air", each, "50", 100_000)
+            for each in ("TempF", "AirTF_Avg", "Temp°F", "T_degF_1", "T_F_Avg(2)")
+        ),
         *(("air", each, "10", 100_000) for each in ("TempFloor", "SHAFT_K2")),
         ("baro", "BPmmHg", "760", 1_013_250),
         ("baro", "kPa", "101", 1_010_000),

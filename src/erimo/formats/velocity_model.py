@@ -25,7 +25,7 @@ MOST_LAYERS = 200
 _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
 _DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
 _TOP = Field(
-    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth"),
+    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop"),
     (-10, 800),
     units=KILOMETRES,
     doubts=(

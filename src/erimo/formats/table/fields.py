@@ -70,7 +70,7 @@ def read_records(
         faults: dict[int, InputError] = {}
         values = {each.names[0]: read(rows, faults) for each, read in zip(fields, readers, strict=True)}
         left_out += faults.values()
-        if left_out and not (lenient and len(left_out) <= MOST_LEFT_OUT * count):
+        if left_out and not (lenient and len(left_out) <= max(count > 2, MOST_LEFT_OUT * count)):
             raise left_out[0]
         if times:
             values["time_ns"] = times.read(rows).tolist()

@@ -13,6 +13,7 @@ from erimo.text import UNDECODED, quoted
 COMMENT_MARKS = ("#", "%", "//", "```")
 _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
+_OPEN_QUOTE = re.compile(r'"[^"]*')
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
 
@@ -80,7 +81,7 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
             units = dict(enumerate(_split_line(found[1], delimiter)))
     for line in head[last : last + 3]:
         cells = _split_line(line, delimiter)
-        if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells):
+        if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells) or _OPEN_QUOTE.fullmatch(line):
             break
         if wordy and not all(map(_PLAIN_UNIT.fullmatch, cells)):
             break

@@ -17,6 +17,7 @@ _PATTERNS = {
     "time": re.compile(r"hh:mm(:ss(\.[sf]+)?)?"),
 }
 _LOGGER_ENDING = re.compile(r"_(avg|tot|smp|mean)$")
+_ARRAY_ELEMENT = re.compile(r"(.+?)_?\([\d,]+\)")
 _BETWEEN_WORDS = re.compile(r"(?<!\d)[_.]+|[_.]+(?!\d)|(?<=[a-z])-(?=\w)")
 _IN_OTHER_LANGUAGES = {
     "date": ("datum", "fecha", "tarih", "olustarihi", "日期"),
@@ -75,7 +76,10 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def unit_ending(heading: str, units: Container[str]) -> tuple[str, str]:
     """The keys of the name and the unit in `depth_km`, `vp_m_s` or `baro_kPa_Avg`; no unit if none fits."""
-    words = _LOGGER_ENDING.sub("", column_key(split_unit(heading)[0])).replace("/", "_").split("_")
+    key = column_key(split_unit(heading)[0])
+    if element := _ARRAY_ELEMENT.fullmatch(key):
+        return key, unit_ending(element[1], units)[1]
+    words = _LOGGER_ENDING.sub("", key).replace("/", "_").split("_")
     for cut in range(1, len(words)):
         for joint in ("/", ""):
             if (unit := unit_key(joint.join(words[cut:]))) in units:

@@ -8,11 +8,12 @@ from erimo.formats.recognition import Head
 from erimo.formats.table.reader import Header, Table
 
 _ROW = re.compile(r"(\d{1,3}),((?:19|20)\d\d),([1-3]?\d?\d),([0-2]?\d?[0-5]?\d),")
+_TOA5 = re.compile(r'"?(?:TOA5|TOACI1)"?,')
 _OUT_OF_RANGE = ("-6999", "-99999")
 
 
 def is_toa5(head: Head) -> bool:
-    return head.text.startswith(('"TOA5","', '"TOACI1","'))
+    return _TOA5.match(head.text) is not None
 
 
 class Toa5Table(Table):
@@ -20,7 +21,7 @@ class Toa5Table(Table):
 
     def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
         self.options = replace(self.options, missing=(*self.options.missing, "INF", "-INF"))
-        line = next((number for number, text in enumerate(head[1:], 2) if text.startswith('"')), None)
+        line = next((number for number, text in enumerate(head[1:], 2) if text.strip()), None)
         return (line, ",") if line else super()._find_header(head, expected)
 
 

@@ -7,63 +7,84 @@ from datetime import date
 import numpy as np
 
 from erimo.formats.recognition import Head
-from erimo.formats.table.header import split_headings
+from erimo.formats.table.header import COMMENT_MARKS, split_headings, split_lines
+from erimo.formats.table.headings import PADDING
 from erimo.formats.table.reader import Header, Table
 
 _DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:\d\d)?"
 _TIME = re.compile(
     rf'"?(?:{_DATE}"?(?P<joint>[T_,;\t]| +)"?{_CLOCK}|(?:19|20)\d{{6}}T?\d{{6}})"? *'
-    r'(?P<delimiter>[,;\t ]) *"?[-+.\dN]'
+    r"(?P<delimiter>[,;\t ])"
 )
 _DATE_PARTS = re.compile(
     r"(?:19|20)\d\d(?P<delimiter>[,;\t ]) *[01]?\d(?P=delimiter) *[0-3]?\d(?P=delimiter)"
 )
+_FIELD = re.compile(r"[^\s,;#%]+")
+_TIME_WORD = re.compile(r"(?i)time(?![ _]?zone)|date|year|yy|\byr|[日年]")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
 def begins_with_time(head: Head) -> bool:
-    return _TIME.match(head.text.lstrip()) is not None
+    return _TIME.match(_first_row(head.text.split("\n"))[1]) is not None
 
 
 def begins_with_date_parts(head: Head) -> bool:
-    return _DATE_PARTS.match(head.text.lstrip()) is not None
+    return _DATE_PARTS.match(_first_row(head.text.split("\n"))[1]) is not None
+
+
+def _first_row(lines: list[str]) -> tuple[int, str]:
+    """Its number and text; no text if one of the comments above it may be a header."""
+    texts = [line.strip(PADDING) for line in lines]
+    at = next((at for at, text in enumerate(texts) if text and not text.startswith(COMMENT_MARKS)), 0)
+    width = len(_FIELD.findall(texts[at]))
+    # A date and its clock may have one heading or two.
+    headed = any(
+        _TIME_WORD.search(text) or 0 <= width - len(_FIELD.findall(text)) <= 1 for text in texts[:at] if text
+    )
+    return at + 1, "" if headed else texts[at]
 
 
 class HeadlessTable(Table):
     """The time is in the first column, or the date is there and the time of day in the second."""
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
-        first = next(line for line in head if line.strip("\ufeff \t\n")).lstrip("\ufeff \t")
-        found = _TIME.match(first)
+        line, row = _first_row(head)
+        found = _TIME.match(row)
         assert found is not None
         joint, delimiter = (found["joint"] or "T")[0], found["delimiter"]
-        return _header(["date", "time"] if joint == delimiter else ["time"], first, delimiter)
+        return _header(["date", "time"] if joint == delimiter else ["time"], line, row, delimiter)
 
 
 class HeadlessPartsTable(Table):
     """Year, month and day are followed by as many of hour, minute and second as make the times even."""
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
-        lines = [text for line in head if (text := line.strip("\ufeff \t\n"))]
-        found = _DATE_PARTS.match(lines[0])
+        line, row = _first_row(head)
+        found = _DATE_PARTS.match(row)
         assert found is not None
-        rows = [split_headings(line, found["delimiter"]) for line in lines if line[0].isdigit()]
+        rows = [
+            cells
+            for text in head
+            if (cells := split_headings(text, found["delimiter"])) and text.strip(PADDING)[:1].isdigit()
+        ]
         most = min(len(_PARTS), len(rows[0]) - 1)
         count = next((count for count in range(most, 2, -1) if _are_even_times(rows, count)), 0)
         if not count:
             raise self.error(
-                1, f"there is no header, and no even times; add one, such as {' '.join(_PARTS)} AB"
+                line, f"there is no header, and no even times; add one, such as {' '.join(_PARTS)} AB"
             )
         self.note(
             f"{self.path}: there is no header; the first columns were read as {', '.join(_PARTS[:count])}"
         )
-        return _header(list(_PARTS[:count]), lines[0], found["delimiter"])
+        return _header(list(_PARTS[:count]), line, row, found["delimiter"])
 
 
-def _header(time: list[str], row: str, delimiter: str) -> Header:
-    width = len(split_headings(row, delimiter))
-    return Header(1, delimiter, [*time, *(f"col{each}" for each in range(len(time) + 1, width + 1))], 0, {})
+def _header(time: list[str], line: int, row: str, delimiter: str) -> Header:
+    width = len(next(split_lines([row], delimiter)))
+    return Header(
+        line, delimiter, [*time, *(f"col{each}" for each in range(len(time) + 1, width + 1))], 0, {}
+    )
 
 
 def _are_even_times(rows: list[list[str]], count: int) -> bool:
