@@ -16,10 +16,15 @@ def record(shocks, **settings):
 
 
 def still(make, rng):
-    found = record(make(rng), resamples=2)
-    yield Outcome("not called migrating", 0.95, not found["migrating"])
+    found = record(make(rng), resamples=20)
+    # The speed is the length of a vector, which passes 2.45 standard deviations once in 20 times.
+    yield Outcome(
+        "the speed allows 0", 0.95, found["speed_km_per_day"] <= 2.45 * found["speed_sigma_km_per_day"]
+    )
     p_value, strict = (found["spreading"][key] for key in ("p_value", "p_value_beyond_triggering"))
-    yield Outcome("not called spreading", 0.95, None if p_value <= 0.05 < strict else p_value > 0.05)
+    unsure = "mostly_secondary" in found["flags"]
+    yield Outcome("not called migrating", 0.95, not found["migrating"])
+    yield Outcome("not called spreading", 0.95, None if unsure else max(p_value, strict) > 0.05)
 
 
 def moving(make, speed_km_per_day, power, rng):
@@ -44,6 +49,19 @@ def spreading(rng):
     yield from _speed("outer edge", found["spreading"], math.sqrt(0.9) * 0.02)
 
 
+def front(rng, *, behind_km):
+    azimuth_deg = rng.uniform(0, 360)
+    found = record(catalogues.swarm(rng, front=(behind_km, 2), azimuth_deg=azimuth_deg), resamples=50)
+    spreading = found["spreading"]
+    beyond = max(spreading["p_value"], spreading["p_value_beyond_triggering"]) <= 0.05
+    yield Outcome("called spreading beyond triggering", 0.9, beyond)
+    # The tenth of the shocks that lie furthest out fill the tip of the longer side.
+    yield from _speed("outer edge", spreading, (2 - 0.1 * (2 + behind_km)) / 14)
+    if not behind_km:
+        yield Outcome("called migrating", 0.9, found["migrating"])
+        yield from _speed("speed", found, 1 / 14)
+
+
 def _speed(claim, found, truth):
     return within_sigma(claim, found["speed_km_per_day"], found["speed_sigma_km_per_day"], truth)
 
@@ -56,6 +74,9 @@ SCENARIOS = [
     Scenario("still-etas", partial(still, catalogues.etas), quick=25),
     Scenario("still-etas-long-tail", partial(still, partial(catalogues.etas, scatter="power"))),
     Scenario("still-etas-runaway", partial(still, partial(catalogues.etas, branching=(0.8, 1.0))), cases=100),
+    Scenario("still-etas-swarm", partial(still, catalogues.swarm), cases=100),
+    Scenario("front-one-way", partial(front, behind_km=0), cases=100),
+    Scenario("front-both-ways", partial(front, behind_km=1), cases=100, quick=6),
     Scenario("10-km-a-day", partial(moving, _omori, 10, 0.9), cases=100),
     Scenario("etas-5-km-a-day", partial(moving, catalogues.etas, 5, 0.8), cases=100, quick=8),
     Scenario("quiet-area", receding, cases=100),

@@ -1,9 +1,10 @@
 """`erimo sequence`: b, a, completeness and the Omori law."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+from scipy.optimize import minimize
 
 from benchmarks.coverage.cases import catalogues
 from benchmarks.coverage.claims import Outcome, Scenario, within_sigma
@@ -45,9 +46,8 @@ def aftershocks(rng, *, count=300, c=0.05, end=14.0, per_day=0.0, blurred=None, 
     yield Outcome(
         "early losses judged right", 0.95, bool(found["early_completeness"]) == (blurred is not None)
     )
-    yield Outcome(
-        "no false flag", 0.9, not {"omori_poor_fit", "b_values_differ", "ends_early"} & {*found["flags"]}
-    )
+    doubts = {"omori_poor_fit", "b_values_differ", "ends_early", "threshold_raised"}
+    yield Outcome("no false flag", 0.9, not doubts & {*found["flags"]})
 
 
 def detection_curve(rng):
@@ -58,6 +58,37 @@ def detection_curve(rng):
     yield from _plain(found, "b_value", 1)
     yield from _plain(found, "b_positive", 1)
     yield from _plain(found, "omori_p", 1.1)
+
+
+def two_scales(rng):
+    """The truth is the b of the larger earthquakes, whose scale is sound."""
+    sizes = catalogues.on_two_scales(catalogues.magnitudes(rng, 2500, step=0), change_at=2.6, squeeze=0.6)
+    sizes = sizes[sizes > 2.25].clip(max=6.9)
+    return _plain(record(catalogues.omori_days(rng, len(sizes)), sizes, 14), "b_value", 1)
+
+
+def cascade(rng, *, blind_days=0.0):
+    """Aftershocks have their own, and may hide those that follow. p is that of the mean of many sequences."""
+    days, _, sizes = catalogues.etas(rng, direct=500)
+    if blind_days:
+        seen = catalogues.unmasked(np.append(0, days), np.append(8, sizes), blind_days=blind_days)[1:]
+        days, sizes = days[seen], sizes[seen]
+    found = record(days, sizes, 14)
+    yield from _plain(found, "b_value", 1)
+    yield from _plain(found, "b_positive", 1)
+    yield from _plain(found, "omori_p", _mean_cascade_p())
+
+
+@cache
+def _mean_cascade_p():
+    rng = np.random.default_rng(0)
+    days = np.concatenate([catalogues.etas(rng).days for _ in range(300)])
+
+    def cost(values):
+        c, p = np.exp(values[0]), values[1]
+        return p * np.log(days + c).mean() + np.log(((14 + c) ** (1 - p) - c ** (1 - p)) / (1 - p))
+
+    return minimize(cost, [-3, 0.9]).x[1]
 
 
 def _plain(found, key, truth):
@@ -71,6 +102,9 @@ SCENARIOS = [
     Scenario("early-losses", partial(_hidden, blurred=0.0), cases=100, quick=8),
     Scenario("early-losses-blurred", partial(_hidden, blurred=0.2), cases=100),
     Scenario("converted", partial(aftershocks, count=1000, converted=True), cases=100, quick=8),
+    Scenario("two-scales", two_scales, cases=100, quick=8),
+    Scenario("cascade", cascade, cases=100, quick=10),
+    Scenario("cascade-masked", partial(cascade, blind_days=0.0005), cases=100),
     Scenario("background", partial(aftershocks, count=600, end=365.0, per_day=0.3), cases=100, quick=15),
     Scenario("weak-background", partial(aftershocks, count=600, end=365.0, per_day=0.05), cases=100),
 ]

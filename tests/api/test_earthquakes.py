@@ -79,7 +79,7 @@ def test_a_late_burst_is_no_migration():
 def test_missed_aftershocks_converted_magnitudes_and_a_background():
     found = sequence("incomplete.csv", mainshock="largest", days=30)
     assert found.b_value == pytest.approx(1, abs=0.03)
-    assert abs(math.log(found.omori_c_days / 0.003)) < math.log(found.omori_c_uncertainty_factor) < 1
+    assert abs(math.log(found.omori_c_days / 0.003)) < math.log(found.omori_c_uncertainty_factor) < 1.2
     assert found.early_completeness.fall_per_decade == pytest.approx(0.75, abs=0.05)
     assert [axes.get_title("left")[:3] for axes in found.figure().axes] == ["(a)", "(b)", "(c)", "(d)"]
     fixed = sequence("incomplete.csv", mainshock="largest", days=30, min_magnitude=3)

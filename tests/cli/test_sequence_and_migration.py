@@ -50,6 +50,16 @@ def test_tohoku(shared, tmp_path):
         assert record("sequence", catalog, "--mainshock", mainshock, *choice) == found
 
 
+def test_tohokus_b_is_taken_above_the_change_from_mb_to_mw(shared):
+    found = record(
+        "sequence", shared / "catalogs/comcat_tohoku_2011.csv", "--mainshock", "largest", "--days", 25
+    )
+    assert (found["completeness_magnitude"], found["min_magnitude"]) == (4.8, 5)
+    assert "threshold_raised" in found["flags"]
+    # From day 3 on, when all of M 5 are seen, the plain estimate is 1.22.
+    assert abs(found["b_value"] - 1.22) < found["b_value_sigma"] < 0.12
+
+
 def test_june_1973_leans_south_but_weakly(shared):
     choice = ["--mainshock", "1973-06-17T03:55", "--days", 6.9, "--min-magnitude", 4.5, "--radius-km", 200]
     found = record(
@@ -62,7 +72,8 @@ def test_june_1973_leans_south_but_weakly(shared):
 
 def test_cahuilla_spreads(shared):
     found = record("migration", shared / "catalogs/qtm_cahuilla_2016_2017.csv")
-    assert found["spreading"]["p_value"] < 0.01
+    assert max(found["spreading"]["p_value"], found["spreading"]["p_value_beyond_triggering"]) < 0.01
+    assert found["migrating"]
     assert 0.7 < found["spreading"]["speed_km_per_day"] * 365 < 1.5
     assert found["quiet_area"]["speed_km_per_day"] is None
 

@@ -40,6 +40,18 @@ def detected(rng, sizes, *, half_at=1.6, breadth=0.2):
     return sizes[sizes > rng.normal(half_at, breadth, len(sizes))]
 
 
+def unmasked(days, sizes, *, blind_days):
+    """Whether each shock is seen: not if a larger one came shortly before, or a much larger one earlier."""
+    lags = days[:, None] - days
+    reach = blind_days * 10 ** (0.6 * (sizes - sizes[:, None]))
+    return ~((lags > 0) & (sizes > sizes[:, None]) & (lags < reach)).any(axis=1)
+
+
+def on_two_scales(sizes, *, change_at, squeeze):
+    """Below `change_at`, magnitudes are on a scale that packs them closer, as mb does beside Mw."""
+    return np.round(np.where(sizes < change_at, change_at + squeeze * (sizes - change_at), sizes), 1)
+
+
 def heading(azimuth_deg):
     return np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
 
@@ -69,6 +81,23 @@ def etas(rng, *, direct=110, branching=(0.3, 0.75), scatter="normal"):
     strike_deg, fertility, reach_km = rng.uniform(0, 180), rng.uniform(*branching) / 3.3, rng.uniform(2, 7)
     axes = np.array([75 * heading(strike_deg), 30 * heading(strike_deg + 90)])
     days, places_km = omori_days(rng, direct, c=0.03), rng.uniform(-1, 1, (direct, 2)) @ axes
+    return _with_aftershocks(rng, days, places_km, fertility, reach_km, scatter)
+
+
+def swarm(rng, *, front=None, direct=180, azimuth_deg=0.0):
+    """Two weeks of growing activity on a fault of 3 by 0.4 km. Every shock has its own aftershocks.
+
+    `front` gives how far the active part grows backwards and forwards, in km. Without it, all is active.
+    """
+    grown = np.sqrt(rng.random(direct))
+    behind_km, ahead_km = np.outer(front, grown) + 0.1 if front else (1.5, 1.5)
+    along_km, across_km = rng.uniform(-behind_km, ahead_km, direct), rng.normal(0, 0.1, direct)
+    places_km = np.outer(along_km, heading(azimuth_deg)) + np.outer(across_km, heading(azimuth_deg + 90))
+    fertility, reach_km = rng.uniform(0.3, 0.75) / 3.3, rng.uniform(0.02, 0.06)
+    return _with_aftershocks(rng, 14 * grown, places_km, fertility, reach_km, "power")
+
+
+def _with_aftershocks(rng, days, places_km, fertility, reach_km, scatter):
     generations = []
     while len(days):
         sizes = magnitudes(rng, len(days), lowest=4.5).clip(max=7.2)

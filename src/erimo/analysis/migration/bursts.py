@@ -3,6 +3,9 @@
 A space-time ETAS model (Ogata 1998) is fitted, whose background is the sequence itself: a smooth rate times
 a smooth map. Each shock is then weighted by the probability that it belongs to that
 background (Zhuang, Ogata and Vere-Jones 2002).
+
+Under a map that is fixed in time, a front that advances can only be put down to triggering, and would lose
+its weight. So a map that changes slowly is fitted too, and taken if it is clearly the likelier.
 """
 
 import math
@@ -20,6 +23,9 @@ _MOST_PARENTS, _MOST_KERNELS, _ROWS_AT_ONCE = 32, 200, 256
 _ROUNDS = 5
 _CAUTION = 1.5
 _LEAST_P = 1.05
+# A changing map is smoothed over this share of the shocks. Each shock is left out of its own map, so where
+# the zone stays put, a changing one gains about nothing in log likelihood, give or take 3.
+_MAP_MEMORY, _LEAST_GAIN = 0.2, 12.0
 # ln productivity and its growth with magnitude; ln c and p; ln of the squared reach and its growth with
 # magnitude; ln of the spatial tail's exponent; ln of the background's scale. c is a share of the sequence's
 # length, and the reach is in distances between neighbours. The spreads keep few shocks from absurd laws.
@@ -39,11 +45,16 @@ def background_shares(days: Floats, places_km: Floats, magnitudes: Floats | None
     times, places = (days - days[0]) / np.ptp(days), places_km / spacing_km
     # Epicentres that coincide were rounded, and say nothing of shorter distances.
     triggering = _Triggering(times, places, magnitudes, least_reach=0.1 + 1 - len(distinct) / count)
-    shares, law = np.full(count, 0.6), _USUAL
-    for _ in range(_ROUNDS):
-        background = _rate(times, shares) * _density(places, shares)
-        law, shares = triggering.fit(law, background, float(shares.sum()))
-    return shares
+
+    def fitted(memory: float) -> tuple[float, Floats]:
+        shares, law = np.full(count, 0.6), _USUAL
+        for _ in range(_ROUNDS):
+            background = _rate(times, shares) * _density(places, shares, memory)
+            law, shares, misfit = triggering.fit(law, background, float(shares.sum()))
+        return misfit, shares
+
+    (fixed_misfit, fixed), (changing_misfit, changing) = fitted(math.inf), fitted(_MAP_MEMORY)
+    return changing if fixed_misfit - changing_misfit > _LEAST_GAIN else fixed
 
 
 def weights(days: Floats, places_km: Floats, magnitudes: Floats | None = None) -> Floats:
@@ -85,8 +96,8 @@ class _Triggering:
         self._lags = np.abs(times[:, None] - times[self._parents])
         self._squares = ((places[:, None] - places[self._parents]) ** 2).sum(axis=-1)
 
-    def fit(self, start: Floats, background: Floats, total: float) -> tuple[Floats, Floats]:
-        """The law, and each shock's share of background. `total` is the integral of `background`."""
+    def fit(self, start: Floats, background: Floats, total: float) -> tuple[Floats, Floats, float]:
+        """The law, each shock's share of background, and the misfit. `total` is `background`'s integral."""
         squares, sizes = self._squares, self._sizes[self._parents]
 
         def terms(law: Floats) -> tuple[float, Floats, Floats]:
@@ -134,7 +145,8 @@ class _Triggering:
             bounds=Bounds(lows, highs),
             options={"maxiter": 8},
         ).x
-        return law, np.maximum(terms(law)[2], 1e-6)
+        misfit, _, shares = terms(law)
+        return law, np.maximum(shares, 1e-6), misfit
 
     def _offspring(self, log_k: float, alpha: float, log_c: float, p: float) -> Floats:
         """How many aftershocks each shock should have before the sequence ends."""
@@ -151,7 +163,7 @@ def _rate(times: Floats, shares: Floats) -> Floats:
     return np.asarray((np.bincount(span, shares, len(edges) - 1) / np.diff(edges))[span])
 
 
-def _density(places: Floats, shares: Floats) -> Floats:
+def _density(places: Floats, shares: Floats, memory: float) -> Floats:
     """The background's map at each shock, from the others, with kernels that widen where they are few."""
     centres = np.unique(np.linspace(0, len(places) - 1, _MOST_KERNELS).round().astype(int))
     # A few far strays must not set the shape of the kernels.
@@ -165,5 +177,7 @@ def _density(places: Floats, shares: Floats) -> Floats:
     rows = np.arange(len(centres))
     widths = among[rows, order[rows, enough.clip(max=len(centres) - 1)]] + 1e-3
     kernels = 2 / math.pi / widths / (1 + squares / widths) ** 3
-    kernels[centres, rows] = 0
-    return np.asarray(kernels @ masses / masses.sum() * np.linalg.det(whitening))
+    apart = (np.arange(len(places))[:, None] - centres) / len(places)
+    heeded = masses * np.exp(-((apart / memory) ** 2) / 2)
+    heeded[centres, rows] = 0
+    return np.asarray((kernels * heeded).sum(axis=1) / heeded.sum(axis=1) * np.linalg.det(whitening))

@@ -10,7 +10,7 @@ import numpy as np
 from erimo.analysis.migration import bursts
 from erimo.analysis.migration.pairs import LEVEL, Classes, PairTable, pair_tables
 from erimo.analysis.migration.shuffling import Leans, find_leans, run_length
-from erimo.analysis.migration.speeds import Bootstrap, Drift, Edge, fit_drift, fit_edge, steady_motion
+from erimo.analysis.migration.speeds import Bootstrap, Drift, Edge, fit_drift, fit_edge
 from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.catalogs.entry import Entry
@@ -22,8 +22,10 @@ _FEWEST = 10
 _EDGE_SHARE = 0.1
 # The model of bursts takes much of a true motion for triggering, so for some uses all shocks keep a weight.
 _LEAST_WEIGHT = 0.1
+_LEAST_PRIMARY_SHARE = 0.2
 # Of the shocks in the quiet area, to those in a band as wide beyond it.
 _QUIET_RATIO = 2 / 3
+_LOOSEST_DIRECTION_DEG = 45
 _PAPERS_LAG_MINUTES, _PAPERS_OFFSET_KM = 1000, 15
 
 
@@ -102,6 +104,11 @@ class Migration:
     def migrating(self) -> bool:
         return self.best.p_value <= LEVEL
 
+    @property
+    def mostly_secondary(self) -> bool:
+        """A cascade that sustains itself wanders and widens, and the weights take out only part of that."""
+        return self.tested_count < _LEAST_PRIMARY_SHARE * len(self.epicentres.days)
+
 
 def on_a_plane(earthquakes: Sequence[Entry], mainshock: Entry | None) -> Epicentres:
     """True in distance and azimuth from the main shock, or else from the middle of the first few shocks."""
@@ -166,14 +173,10 @@ def search(epicentres: Epicentres, settings: Settings) -> Migration:
         back = sigmas < 0 if p_value <= LEVEL else 2 * table.forward.sum() < table.total.sum()
         facing_deg, facing = (azimuth_deg + 180, table.reversed()) if back else (azimuth_deg, table)
         lines.append(Line(facing_deg % 360, facing, abs(sigmas), p_value, table_p_value))
-    moving = shares + _LEAST_WEIGHT
-    if leans.p_values.min() <= LEVEL:
-        # Migration also puts successive shocks close together, so the bursts are found again without it.
-        settled_km = places_km - np.outer(days, steady_motion(days, places_km, moving)[1])
-        moving = bursts.weights(days, settled_km, epicentres.magnitudes)
-    drift = fit_drift(days, places_km, Bootstrap(run, settings.resamples, rng), moving)
     resampling = Bootstrap(run_length(days, places_km), settings.resamples, rng)
+    drift = fit_drift(days, places_km, resampling, shares + _LEAST_WEIGHT, rivals=[shares, None])
     section_deg = drift.azimuth_deg if settings.azimuth_deg is None else settings.azimuth_deg % 360
+    has_direction = settings.azimuth_deg is not None or drift.azimuth_sigma_deg < _LOOSEST_DIRECTION_DEG
     # The shocks that set the origin are near it by construction.
     later = np.arange(len(days)) >= epicentres.founders
     distances_km = epicentres.distances_km[later]
@@ -191,7 +194,7 @@ def search(epicentres: Epicentres, settings: Settings) -> Migration:
         single_p_value=float(test(days, along_km, 1, None).p_values.min()),
         drift=drift,
         section_deg=section_deg,
-        quiet_edge=_quiet_edge(days, epicentres.along_km(section_deg), resampling),
+        quiet_edge=_quiet_edge(days, epicentres.along_km(section_deg), resampling) if has_direction else None,
         outer_edge=fit_edge(days[later], distances_km, 1 - _EDGE_SHARE, resampling),
         spreading_p_value=spreading,
         strict_spreading_p_value=strict,

@@ -7,6 +7,8 @@ from erimo.analysis.migration.pairs import LEVEL
 from erimo.analysis.migration.speeds import Edge
 from erimo.times import format_time
 
+_NO_QUIET_AREA = "that direction is unsure, too few earthquakes lie in it, or the origin does not fall quiet"
+
 
 def migration_record(found: Migration) -> dict[str, Any]:
     epicentres, drift = found.epicentres, found.drift
@@ -28,7 +30,7 @@ def migration_record(found: Migration) -> dict[str, Any]:
         "speed_sigma_km_per_day": drift.speed_sigma_km_per_day,
         "quiet_area": {
             "azimuth_deg": found.section_deg,
-            **_edge(found.quiet_edge, "too few earthquakes lie that way, or the origin does not fall quiet"),
+            **_edge(found.quiet_edge, _NO_QUIET_AREA),
         },
         "spreading": {
             "p_value": found.spreading_p_value,
@@ -39,6 +41,7 @@ def migration_record(found: Migration) -> dict[str, Any]:
         "offset_km": found.classes.offset_km,
         "best_line_azimuth_deg": found.best.azimuth_deg,
         "lines": [_line(line) for line in found.lines],
+        "flags": ["mostly_secondary"] * found.mostly_secondary,
     }
 
 

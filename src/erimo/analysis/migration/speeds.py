@@ -1,8 +1,9 @@
 """How fast the middle of the activity moves, and how fast its edges do. Errors are from a bootstrap."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +26,18 @@ class Bootstrap:
 
     def draws(self, count: int) -> Iterator[NDArray[np.intp]]:
         """Shocks drawn again, in whole runs."""
-        lengths = np.diff(run_starts(count, min(self.run, max(1, count // 10))), append=count)
+        lengths = self._lengths(count)
         for _ in range(self.resamples):
             times = np.bincount(self.rng.integers(len(lengths), size=len(lengths)), minlength=len(lengths))
             yield np.repeat(np.arange(count), np.repeat(times, lengths))
+
+    def widening(self, count: int) -> float:
+        """Of a variance: few runs understate the scatter about a line, and give it Student's tails."""
+        runs = max(len(self._lengths(count)), 6)
+        return runs / (runs - 4)
+
+    def _lengths(self, count: int) -> NDArray[np.intp]:
+        return np.diff(run_starts(count, min(self.run, max(1, count // 10))), append=count)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,24 +70,33 @@ class Drift:
         return Edge(float(self.start_km @ way), speed, math.sqrt(abs(way @ self.covariance @ way)))
 
 
-def fit_drift(days: Floats, places_km: Floats, bootstrap: Bootstrap, shares: Floats | None = None) -> Drift:
+def fit_drift(
+    days: Floats,
+    places_km: Floats,
+    bootstrap: Bootstrap,
+    shares: Floats | None = None,
+    rivals: Sequence[Floats | None] = (),
+) -> Drift:
     """A steady motion through the epicentres, by Huber's regression so that strays count for little.
 
-    `shares` are the weights of the shocks.
+    `shares` are the weights of the shocks, and None weighs all alike. The resamples take the `rivals` for
+    their weights in turn, so that the errors include the doubt over which shocks are secondary.
     """
-    shares = np.ones(len(days)) if shares is None else shares
-    start, (east, north) = steady_motion(days, places_km, shares)
+    start, velocity = steady_motion(days, places_km, shares)
     others = np.array(
-        [steady_motion(days[at], places_km[at], shares[at])[1] for at in bootstrap.draws(len(days))]
+        [
+            steady_motion(days[at], places_km[at], None if weights is None else weights[at])[1]
+            for at, weights in zip(bootstrap.draws(len(days)), cycle(rivals or [shares]))
+        ]
     )
-    azimuth = math.atan2(east, north)
+    azimuth, widening = math.atan2(*velocity), bootstrap.widening(len(days))
     turns = (np.arctan2(*others.T) - azimuth + math.pi) % math.tau - math.pi
     return Drift(
         start_km=start,
         azimuth_deg=math.degrees(azimuth) % 360,
-        azimuth_sigma_deg=math.degrees(math.sqrt(np.mean(turns**2))),
-        speed_km_per_day=math.hypot(east, north),
-        covariance=np.cov(others.T),
+        azimuth_sigma_deg=math.degrees(math.sqrt(widening * np.mean(turns**2))),
+        speed_km_per_day=math.hypot(*velocity),
+        covariance=widening * (others - velocity).T @ (others - velocity) / len(others),
     )
 
 
@@ -88,7 +106,8 @@ def fit_edge(days: Floats, distances_km: Floats, share: float, bootstrap: Bootst
         return None
     speed = _quantile_slope(days, distances_km, share)
     others = [_quantile_slope(days[at], distances_km[at], share) for at in bootstrap.draws(len(days))]
-    return Edge(float(np.quantile(distances_km - speed * days, share)), speed, float(np.std(others)))
+    sigma = math.sqrt(float(np.var(others)) * bootstrap.widening(len(days)))
+    return Edge(float(np.quantile(distances_km - speed * days, share)), speed, sigma)
 
 
 def steady_motion(days: Floats, places_km: Floats, shares: Floats | None = None) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The Gutenberg-Richter law, log10 N = a - b M, and the magnitude from which a catalogue obeys it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -112,6 +112,18 @@ def b_positive(magnitudes: Floats, rounding: Rounding) -> GutenbergRichter | Non
     rises, least = np.diff(magnitudes), rounding.class_width
     return gutenberg_richter(
         rises[rises >= least - SLACK], least, Rounding(rounding.step, 0, rounding.tenths_share**2)
+    )
+
+
+def allowing_for_losses(
+    law: GutenbergRichter, positive: GutenbergRichter, threshold: float
+) -> GutenbergRichter:
+    """Shocks hidden by large aftershocks lower b but not b-positive, so b's error takes in the shortfall."""
+    shortfall = max(positive.b - law.b, 0)
+    return replace(
+        law,
+        b_sigma=math.hypot(law.b_sigma, shortfall),
+        a_sigma=math.hypot(law.a_sigma, threshold * shortfall),
     )
 
 

@@ -20,6 +20,7 @@ _DECAY_LOG_LIKELIHOOD = 4.6
 _BACKGROUND_LOG_LIKELIHOOD = 1.35
 # Kolmogorov's distance times the root of the count. With c and p fitted, a true law rarely passes this.
 _POOR_FIT = 1.05
+_SPANS = 12
 
 
 class Exposure(NamedTuple):
@@ -113,7 +114,10 @@ def fit_omori(
     k, rate = (1 - steady) * count / float(exposure.integral(c, p)), steady * count / watched_days
     expected = k * exposure.integral(c, p, days) + rate * exposure.integral(1, 0, days)
     distance = (np.abs(expected - np.arange(count) - 0.5).max() + 0.5) / count
-    log_k_sigma, c_sigma, p_sigma, rate_sigma = _sigmas(days, (k, c, p, rate), exposure, background)
+    dispersion = _dispersion(expected, fitted=3 + bool(rate))
+    log_k_sigma, c_sigma, p_sigma, rate_sigma = _sigmas(
+        days, (k, c, p, rate), exposure, background, dispersion
+    )
     return Omori(
         k=k,
         c_days=c,
@@ -130,6 +134,15 @@ def fit_omori(
     )
 
 
+def _dispersion(expected: Floats, fitted: int) -> float:
+    """How much more the counts scatter about the law than Poisson's would, as secondary sequences make them.
+
+    `expected` is the law's running count at each aftershock.
+    """
+    counts = np.histogram(expected, _SPANS, (0, len(expected)))[0]
+    return max(1.0, float(((counts - counts.mean()) ** 2).sum() / counts.mean() / (_SPANS - fitted)))
+
+
 def _whole(start_days: float, end_days: float) -> Exposure:
     return Exposure(np.array([start_days, end_days]), np.ones(1), np.zeros(1))
 
@@ -140,7 +153,9 @@ def _integral(start_days: Floats, end_days: Floats, c: float, p: float) -> Float
     return np.asarray((start_days + c) ** (1 - p) * span * exprel((1 - p) * span))
 
 
-def _sigmas(days: Floats, law: tuple[float, ...], exposure: Exposure, background: bool) -> list[float]:
+def _sigmas(
+    days: Floats, law: tuple[float, ...], exposure: Exposure, background: bool, dispersion: float
+) -> list[float]:
     """Of ln K, c, p and the background rate, from Fisher's information and the error of the shares."""
     k, c, p, rate = law
     nodes, weights = np.polynomial.legendre.leggauss(48)
@@ -155,11 +170,12 @@ def _sigmas(days: Floats, law: tuple[float, ...], exposure: Exposure, background
     inverse = (
         np.linalg.pinv((slopes / scales[:, None])[: 4 if rate else 3]).T / scales[: 4 if rate else 3, None]
     )
-    variances = (inverse**2).sum(axis=1) + (inverse @ (exposure.log_sigmas[:, None] * roots).ravel()) ** 2
+    variances = dispersion * (inverse**2).sum(axis=1)
+    variances += (inverse @ (exposure.log_sigmas[:, None] * roots).ravel()) ** 2
     if not rate:
         # A background too weak to show would still move the others. It is normal, but not below zero.
         moves = inverse @ slopes[3]
-        sigma = 1 / max(float(np.linalg.norm(slopes[3] - moves @ slopes[:3])), 1e-30)
+        sigma = math.sqrt(dispersion) / max(float(np.linalg.norm(slopes[3] - moves @ slopes[:3])), 1e-30)
         middle = min(sigma * float(((days + c) ** p).sum() / k - watched.sum()), 3)
         square = sigma**2 * max(1 + middle**2 + middle * math.sqrt(2 / math.pi) / erfcx(-middle / 2**0.5), 0)
         variances = np.append(variances + background * moves**2 * square, square)

@@ -107,8 +107,12 @@ def analyse(
     zero_ns = mainshock.time_ns if mainshock else end_ns
     days = np.array([(each.time_ns - zero_ns) / NS_PER_DAY for each in earthquakes])
     varying = min_magnitude is None if varying_completeness is None else varying_completeness
-    cut = Cut(given, days, min_magnitude, magnitude_step, follow=varying)
-    law, omori, reason = cut.law(), None, "no shock leads the sequence; name one with --mainshock"
+    lowest = Cut(given, days, min_magnitude, magnitude_step, follow=varying)
+    cut = lowest.steadied() if min_magnitude is None else lowest
+    law, positive = cut.law(), cut.positive()
+    if law and positive and min_magnitude is None:
+        law = sizes.allowing_for_losses(law, positive, cut.threshold)
+    omori, reason = None, "no shock leads the sequence; name one with --mainshock"
     counted_days = days[cut.counted & (days > 0)]
     if mainshock:
         span = max(start_ns - zero_ns, 0) / NS_PER_DAY, (end_ns - zero_ns) / NS_PER_DAY
@@ -118,13 +122,14 @@ def analyse(
             reason = str(error)
     if assumed and not omori and not cut.recovery:
         mainshock = assumed = None
-    complete, positive = cut.complete, sizes.b_positive(cut.magnitudes[cut.large], cut.rounding)
+    complete = cut.complete
     flags = {
         "below_completeness": complete and cut.threshold < complete.magnitude - complete.sigma,
         "completeness_unclear": complete and complete.sigma > 0.25,
         "varying_completeness": cut.stairs,
         "early_aftershocks_missed": cut.recovery and not cut.stairs,
-        "b_values_differ": law and positive and abs(positive.b - law.b) > 2.5 * positive.b_sigma,
+        "b_values_differ": cut.is_unsteady,
+        "threshold_raised": cut is not lowest,
         "few_earthquakes": cut.counted.sum() < sizes.FEWEST_FOR_COMPLETENESS,
         "mixed_rounding": cut.rounding.tenths_share,
         "mainshock_assumed": assumed,

@@ -1,7 +1,9 @@
 """Which earthquakes enter the fits: those over one magnitude, or over one that falls with time."""
 
 import math
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from erimo.analysis.sequence import magnitudes as sizes
 from erimo.analysis.sequence.omori import Exposure
 from erimo.analysis.sequence.recovery import Recovery, find_recovery
 from erimo.blocks import Bools, Floats
+
+# b is compared with its values at so many higher classes (Cao and Gao 2002).
+_CLASSES_AHEAD = 5
+# Once b is clearly unsteady, a difference that is merely insignificant would still hide a bias.
+_UNSTEADY_SIGMAS, _STEADY_SIGMAS = 3.0, 1.5
+# No real catalogue obeys the law more closely, however large it is.
+_LEAST_B_ERROR = 0.01
 
 
 class Cut:
@@ -27,6 +36,48 @@ class Cut:
         self._look_for_recovery(follow)
         if not self.stairs:
             self._set_threshold(np.ones(len(given), bool))
+
+    def steadied(self) -> Self:
+        """With the threshold raised until b no longer depends on it, if any threshold will do."""
+        if not self.is_unsteady:
+            return self
+        cuts = [self]
+        while cuts[-1]._unsteadiness() > _STEADY_SIGMAS:
+            if (higher := cuts[-1]._raised(1)).counted.sum() < 2 * sizes.FEWEST_FOR_COMPLETENESS:
+                break
+            cuts.append(higher)
+        return min(cuts, key=Cut._unsteadiness)
+
+    @property
+    def is_unsteady(self) -> bool:
+        return self._unsteadiness() > _UNSTEADY_SIGMAS
+
+    def positive(self) -> sizes.GutenbergRichter | None:
+        return sizes.b_positive(self.magnitudes[self.counted], self.rounding)
+
+    def _unsteadiness(self) -> float:
+        """In standard deviations, the most that b differs from b-positive and from b at higher thresholds."""
+        higher = (self._raised(classes + 1) for classes in range(_CLASSES_AHEAD))
+        rivals = [each.law() for each in higher if each.counted.sum() >= sizes.FEWEST_FOR_COMPLETENESS]
+        if not rivals or not (law := self.law()):
+            return 0.0
+
+        def apart(rival: sizes.GutenbergRichter) -> float:
+            # Each rival uses a part of the same magnitudes, so the variances subtract.
+            variance = abs((rival.b_sigma / rival.b) ** 2 - (law.b_sigma / law.b) ** 2)
+            return abs(math.log(rival.b / law.b)) / math.sqrt(variance + _LEAST_B_ERROR**2)
+
+        return max((apart(each) for each in [*rivals, self.positive()] if each), default=0.0)
+
+    def _raised(self, classes: int) -> Self:
+        other = copy(self)
+        other.threshold = self.threshold + classes * self.rounding.class_width
+        other.large = self.magnitudes >= other.threshold - sizes.SLACK
+        other.counted = self.counted & other.large
+        other._rises = np.maximum(self._rises - (other.threshold - self.threshold), 0)
+        if self.stairs:
+            other.stairs = self.stairs[0], np.maximum(self.stairs[1], other.threshold)
+        return other
 
     def law(self) -> sizes.GutenbergRichter | None:
         """b from each magnitude's excess over its own threshold; a as if none had been missed."""

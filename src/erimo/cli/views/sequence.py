@@ -13,13 +13,18 @@ _FLAGS = {
     "varying_completeness": "Small aftershocks were missed early on. The fits allow for that.",
     "early_aftershocks_missed": "Small aftershocks were missed early on, which lowers b and raises c beyond "
     "their errors. Add --varying-completeness to allow for that.",
-    "b_values_differ": "b and b-positive differ: completeness varies, or the magnitudes follow no one law.",
+    "b_values_differ": "b differs from b-positive, or changes with the threshold, by more than its error: "
+    "completeness varies, or the magnitudes follow no one law.",
+    "threshold_raised": "b changes with the threshold just above completeness, so the fits start higher. "
+    "Does the catalogue mix magnitude scales, or miss shocks after large aftershocks?",
     "few_earthquakes": "With so few earthquakes, the errors are rough.",
     "mixed_rounding": "Some magnitudes are in tenths and some are finer; are they on one scale?",
     "mainshock_assumed": "The largest earthquake is taken as the main shock; name another with --mainshock.",
     "omori_c_unresolved": "These times cannot tell c from 0.",
-    "omori_poor_fit": "The times depart from one Omori law, so its errors are too small.",
+    "omori_poor_fit": "The times depart from one Omori law, as in secondary sequences. Its errors are rough.",
     "ends_early": "The earthquakes stop well before the span ends, which raises p. Is the catalogue shorter?",
+    "mostly_secondary": "Nearly all are aftershocks of one another. Such a cascade can wander and widen by "
+    "itself, more often than these p-values say.",
 }
 
 
@@ -66,9 +71,8 @@ def describe_migration(record: Record) -> str:
         test += f", allowing for secondary aftershocks ({record['p_value_shuffled_singly']:.2g} without)"
     quiet, spreading = record["quiet_area"], record["spreading"]
     doubt = "" if record["migrating"] else " (may be chance)"
-    change = f"p = {spreading['p_value']:.2g} for a change in distance"
-    if spreading["p_value"] <= LEVEL < spreading.get("p_value_beyond_triggering", 0):
-        change += ", which secondary aftershocks could explain"
+    if not doubt and record["speed_km_per_day"] < 2 * record["speed_sigma_km_per_day"]:
+        doubt = " (the centre shows no steady motion)"
     summary = [
         ["Earthquakes", "{count} in {days:.4g} days from {start_time:.19}".format(**record)],
         ["Origin", "{origin_latitude:.4f}, {origin_longitude:.4f}".format(**record)],
@@ -76,7 +80,8 @@ def describe_migration(record: Record) -> str:
         ["Direction", "{azimuth_deg:.0f} ± {azimuth_sigma_deg:.0f} degrees".format(**record) + doubt],
         ["Speed", _speed(record) + doubt],
         ["Quiet area", f"towards {quiet['azimuth_deg']:.0f} degrees: {_speed(quiet)}"],
-        ["Outer edge", f"{_speed(spreading)}; {change}"],
+        ["Spreading", _spreading(spreading)],
+        ["Outer edge", _speed(spreading)],
     ]
     lines = [
         ["Towards", "Pairs forward", "Cells forward", "Cells backward", "p, table's lags", "p, any lags"]
@@ -85,7 +90,17 @@ def describe_migration(record: Record) -> str:
         share = "-" if line["forward_share"] is None else f"{line['forward_share']:.1%}"
         rest = "{forward_cells} {backward_cells} {table_p_value:.2g} {p_value:.2g}".format(**line)
         lines.append([f"{line['azimuth_deg']:.0f}", share, *rest.split()])
-    return "\n\n".join([aligned(summary), aligned(lines), _pairs(record)])
+    notes = [_FLAGS[flag] for flag in record.get("flags", ())]
+    return "\n\n".join([aligned(summary), *notes, aligned(lines), _pairs(record)])
+
+
+def _spreading(record: Record) -> str:
+    test = f"p = {record['p_value']:.2g} for a change in distance from the origin"
+    if record["p_value"] > LEVEL:
+        return f"not shown: {test}"
+    if record.get("p_value_beyond_triggering", 0) > LEVEL:
+        return f"unclear: {test}, which secondary aftershocks could explain"
+    return f"{'no, it contracts' if (record['speed_km_per_day'] or 0) < 0 else 'yes'}: {test}"
 
 
 def _pairs(record: Record) -> str:
