@@ -44,12 +44,15 @@ class Calibration:
     @property
     def station(self) -> Station:
         """The station with this calibration as its [coupling], to read records with."""
-        coupling = Coupling.model_validate({"response": self._responses()})
+        coupling = Coupling.model_validate(
+            {"response": self._responses(), "error_percent": 100 * self.result.relative_error}
+        )
         return self.uncalibrated.model_copy(update={"coupling": coupling})
 
     def to_toml(self) -> str:
         """The section to put in station.toml."""
-        lines = ["[coupling.response]"]
+        error_percent = round(100 * self.result.relative_error, 1)
+        lines = ["[coupling]", f"error_percent = {error_percent}", "", "[coupling.response]"]
         for name, response in self._responses().items():
             parts = ", ".join(f"{part} = {value:.5g}" for part, value in response.items())
             lines.append(f"{json.dumps(name, ensure_ascii=False)} = {{ {parts} }}")

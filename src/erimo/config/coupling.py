@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from erimo.config.base import Section
 
@@ -31,10 +31,12 @@ class Coupling(Section):
     exx: tuple[float, ...] | None = None
     eyy: tuple[float, ...] | None = None
     exy: tuple[float, ...] | None = None
+    error_percent: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+    """The relative error of the ground strain that it gives, as `erimo calibrate tides` prints it."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given = {key for key, value in self if value is not None}
+        given = {key for key, value in self if value is not None} - {"error_percent"}
         if given == {"response"} and self.response:
             if dead := [name for name, each in self.response.items() if not any(dict(each).values())]:
                 raise ValueError(f"the response of {dead[0]} is all zero; leave that gauge out")

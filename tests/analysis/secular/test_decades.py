@@ -28,13 +28,13 @@ def first_days(days, seed=0):
     )
 
 
-@pytest.mark.parametrize(("seed", "shape"), [(0, "bump"), (2, "stays")])
+@pytest.mark.parametrize(("seed", "shape"), [(0, "bump"), (1, "ramp"), (2, "stays")])
 def test_ten_years_give_the_rate_and_show_an_anomaly_only_where_there_is_one(seed, shape):
     quiet, disturbed = decade(seed), decade(seed, shape)
     for gauge in analysed(quiet.series):
         name = gauge.channel.name
         assert gauge.rate.value == pytest.approx(RATES[name], rel=0.1)
-        assert abs(gauge.rate.value - RATES[name]) < 3 * gauge.rate.sigma < 0.45 * abs(RATES[name])
+        assert abs(gauge.rate.value - RATES[name]) < 3 * gauge.rate.sigma < 0.3 * abs(RATES[name])
         assert gauge.band.anomalies == ()
         assert (gauge.model.drift_nanostrain is None) == (name == "EF")
         for day in quiet.rezero_days[name]:

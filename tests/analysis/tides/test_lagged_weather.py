@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks import b004_tides
 from benchmarks.coverage.cases import slow_strain as made
 from benchmarks.coverage.slow_station import series, station
 from erimo.analysis.tides.fit import fit_tides
@@ -38,3 +39,12 @@ def test_three_days_say_that_waves_are_tied(shared):
     m2 = found["CH0"].constituents["M2"]
     assert abs(m2.corrected_amplitude_nanostrain - 9.12) < 2.5 * m2.corrected_amplitude_sigma_nanostrain
     assert found.to_pandas()["CH0_tide_nanostrain"].notna().sum() == 72
+
+
+def test_on_a_real_year_short_records_hold_the_whole_years_values(shared):
+    record = read(shared / "recordings/b004-tides/data.csv", shared / "recordings/b004-tides/station.toml")
+    for hours, every in ((72, 288), (720, 720)):
+        sigmas = b004_tides.sigmas_from_the_year(record, "CH0", hours, every)
+        m2_held, _, pressure_held = (sigmas < 2).mean(axis=0)
+        assert min(m2_held, pressure_held) >= 0.8
+        assert np.median(sigmas[:, 0]) > 0.4

@@ -43,6 +43,7 @@ def test_a_year_gives_the_matrix_within_three_per_cent_and_the_printed_section_a
     calibration = Calibration(found, site)
     assert json.loads(json.dumps(calibration.records()))[-1]["gauges"] == ["G0", "G1", "G2"]
     coupled = station(AZIMUTHS_DEG, **tomllib.loads(calibration.to_toml()))
+    assert coupled.coupling.error_percent == pytest.approx(100 * found.relative_error, abs=0.05)
     tensor = step_tensor(coupled, dict(zip(site.channel_names, truth @ [100, -50, 30], strict=True)))
     assert [tensor.exx, tensor.eyy, tensor.exy] == pytest.approx([100, -50, 30], abs=3)
 
@@ -76,6 +77,10 @@ def test_tides_and_secular_rates_use_the_coupling(year):
     assert [parts[name].value for name in ("exx", "eyy", "exy")] == pytest.approx(
         [9000, -5000, 3000], abs=150
     )
+    doubted = station(AZIMUTHS_DEG, ["pressure"], coupling={"response": response, "error_percent": 10})
+    wider = analyse(doubted, short, Settings(drift=False), note=print).tensor().parts
+    # A tenth of the rms of 9000, 5000 and 3000 times the root of 2.
+    assert np.sqrt(wider["exx"].sigma ** 2 - parts["exx"].sigma ** 2) == pytest.approx(643, rel=0.05)
 
     guess = site.channels[0].model_copy(update={"guessed": ("nanostrain_per_count",)})
     site = site.model_copy(update={"channels": (guess, *site.channels[1:])})

@@ -6,6 +6,7 @@ import pytest
 
 from erimo.analysis.series import Series, series_from_files
 from erimo.analysis.tides.fit import fit_tides, resolvable
+from erimo.analysis.tides.ties import TiedWaves
 from erimo.errors import InputError
 from erimo.formats.station_file import load_station
 from erimo.physics.tides.body import body_tide_nanostrain
@@ -178,19 +179,21 @@ def test_a_tide_in_the_air_is_in_the_recorded_wave_and_not_in_the_corrected_one(
     assert fit.model.constituents["M2"].amplitude_nanostrain == m2.corrected_amplitude_nanostrain
 
 
-def test_errors_cover_the_scatter_in_red_noise():
-    station, random, tide, rows = make_station(environment=WEATHER), np.random.default_rng(3), None, []
-    for _ in range(20):
-        series, tide = computed(24 * 20, random, tide)
+def test_errors_match_the_scatter_in_red_noise(monkeypatch):
+    # Only the noise changes from case to case. The coverage benchmark tries the error from tied waves.
+    monkeypatch.setattr(TiedWaves, "variances", lambda _, solution: np.zeros_like(solution.coefficients))
+    station, random, rows = make_station(environment=WEATHER), np.random.default_rng(3), []
+    tide = fit_tides(station, station.channel("AB"), computed(24 * 20, random)[0]).parts.tide
+    for _ in range(80):
+        series, _ = computed(24 * 20, random, tide)
         fit = fit_tides(station, station.channel("AB"), series)
         sigmas = [fit.constituents[name].corrected_amplitude_sigma_nanostrain for name in ("M2", "O1")]
         sigmas += [each.sigma for each in fit.responses]
         m2 = fit.constituents["M2"]
         rows.append([[*figures(fit), m2.amplitude_nanostrain], [*sigmas, m2.amplitude_sigma_nanostrain]])
     values, sigmas = np.moveaxis(rows, 1, 0)
-    ratios = values.std(axis=0) / sigmas.mean(axis=0)
-    # Twenty days tie N2 to M2. The errors allow for that, though this tide's admittance is flat.
-    assert ((ratios > 0.2) & (ratios < 1.3)).all()
+    # Errors that come from so few days are widened by a sixth, to have Student's tails.
+    assert values.std(axis=0) / np.median(sigmas, axis=0) == pytest.approx(0.85, abs=0.2)
 
 
 def test_constituents_follow_the_length_of_the_record():

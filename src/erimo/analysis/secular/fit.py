@@ -88,7 +88,9 @@ class Secular:
         # What a wrong law does to one gauge's rate need not show in the residuals that they share.
         own = np.array([gauge.model.law_share for gauge in gauges])
         correlation = correlation * np.sqrt(np.outer(1 - own, 1 - own)) + np.diag(own)
-        return tensor_rate([gauge.rate for gauge in gauges], correlation, matrix)
+        coupling = self.station.coupling if self.station else None
+        error_percent = (coupling.error_percent if coupling else None) or 0
+        return tensor_rate([gauge.rate for gauge in gauges], correlation, matrix, error_percent / 100)
 
 
 def analyse(

@@ -16,6 +16,7 @@ from erimo.times import NS_PER_DAY
 PARTS = ("exx", "eyy", "exy", "areal", "maximum_shear", "e1", "e2")
 _DRAWS = 4000
 _CHANCE = 0.01
+_ISOTROPIC = np.array([1.0, 1.0, 2.0])
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,12 +60,16 @@ def line_rate(line: BaseLine, *, used: bool) -> Rate:
 
 
 def tensor_rate(
-    rates: Sequence[Rate], correlation: Floats | None = None, matrix: Floats | None = None
+    rates: Sequence[Rate],
+    correlation: Floats | None = None,
+    matrix: Floats | None = None,
+    matrix_error: float = 0.0,
 ) -> TensorRate:
     """Unweighted, since a short line's own error says little of how well it follows the region.
 
     The errors are the larger of those that the rates' own errors give, and their scatter about the tensor.
-    `matrix` has each gauge's response to exx, eyy and exy; by default that of its azimuth.
+    `matrix` has each gauge's response to exx, eyy and exy; by default that of its azimuth. Its relative
+    error, `matrix_error`, may turn any part of the tensor into any other.
     """
     if matrix is None:
         matrix = gauge_matrix([rate.azimuth_deg for rate in rates])
@@ -77,6 +82,10 @@ def tensor_rate(
     if len(rates) > 3:
         candidates.append(np.sum((values - matrix @ best) ** 2) / (len(rates) - 3) * inverse @ inverse.T)
     covariance = max(candidates, key=lambda each: float(np.trace(each)))
+    # The mean square of the tensor's three parts, on a scale that does not depend on the axes.
+    from_matrix = matrix_error**2 * float(best**2 @ _ISOTROPIC) / 3
+    covariance = covariance + np.diag(from_matrix / _ISOTROPIC)
+    own = own + np.diag(from_matrix * matrix**2 @ (1 / _ISOTROPIC))
     doubt = 1.0 if len(rates) > 3 or all(rate.sigma is not None for rate in rates) else np.nan
     # Principal strains are far from linear in the components where the shear is small.
     draws = np.random.default_rng(0).multivariate_normal(best, covariance, _DRAWS, check_valid="ignore").T

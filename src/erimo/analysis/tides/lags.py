@@ -17,7 +17,8 @@ _RECORD_PER_LAG = 16
 # Rain and sea level follow the barometer too, and pass for a small lag. So lags must explain this share
 # of the residuals' power, or this share of the response's.
 _OF_RESIDUALS, _OF_RESPONSE = 0.5, 0.2
-_SIGMAS = 3.0
+# A lag may be fitted from the first of these. From the second, it counts in the errors.
+_SIGMAS, _SUSPECT_SIGMAS = 3.0, 2.0
 
 
 def columns(changes: Floats, hours_known: int) -> Floats:
@@ -42,7 +43,7 @@ def shortened(hours: Floats, whole: Solution, widths: Sequence[int]) -> tuple[So
     """`whole` ends in `widths` columns for each sensor. Drops the lags that the record does not call for.
 
     Also gives each sensor's number of columns, and for each coefficient the variance from the choice: where
-    the record shows any lag, the mean square of how far longer lags would move it.
+    the record hints at any lag, the mean square of how far longer lags would move it.
     """
     models, counts, lagging = _Models(hours, whole, widths), list(widths), []
 
@@ -52,8 +53,9 @@ def shortened(hours: Floats, whole: Solution, widths: Sequence[int]) -> tuple[So
     for sensor, width in enumerate(widths):
         trials = [having(sensor, count) for count in range(width + 1)]
         without, at_once, lagged = (_power(trials[count][1]) for count in (0, 1, width))
-        needed = [lag for lag in range(1, width) if models.is_needed(*trials[lag + 1], sensor, lag)]
-        lagging += [sensor] if needed else []
+        sigmas = {lag: models.significance(*trials[lag + 1], sensor, lag) for lag in range(1, width)}
+        needed = [lag for lag in sigmas if sigmas[lag] > _SIGMAS]
+        lagging += [sensor] if max(sigmas.values(), default=0) > _SUSPECT_SIGMAS else []
         counts[sensor] = 1
         if needed and at_once - lagged > min(_OF_RESIDUALS * at_once, _OF_RESPONSE * (without - lagged)):
             # A response that fades has a tail too faint to be seen, so one more span is kept.
@@ -62,9 +64,9 @@ def shortened(hours: Floats, whole: Solution, widths: Sequence[int]) -> tuple[So
     variances = np.zeros(len(kept))
     for sensor in lagging:
         longer = [having(sensor, count + 1) for count in range(counts[sensor], widths[sensor])]
-        for more, solution in longer:
-            shifts = solution.coefficients[np.isin(more, kept)] - chosen.coefficients
-            variances += shifts**2 / len(longer)
+        if shifts := [each.coefficients[np.isin(more, kept)] - chosen.coefficients for more, each in longer]:
+            # The longer the lags, the nearer they come to the settled response.
+            variances += np.average(np.square(shifts), axis=0, weights=np.arange(len(shifts)) + 1)
     return chosen, counts, variances
 
 
@@ -94,7 +96,7 @@ class _Models:
             self._whole, coefficients=coefficients, inverse_normal=inverse, residuals=residuals, design=design
         )
 
-    def is_needed(self, kept: list[int], solution: Solution, sensor: int, lag: int) -> bool:
+    def significance(self, kept: list[int], solution: Solution, sensor: int, lag: int) -> float:
         place = kept.index(self._firsts[sensor] + lag)
         sigma = np.linalg.norm(block_sums(self._hours, solution)[:, place])
-        return bool(abs(solution.coefficients[place]) > _SIGMAS * sigma)
+        return float(abs(solution.coefficients[place]) / max(float(sigma), 1e-30))

@@ -15,8 +15,10 @@ from erimo.physics.tides.waves import CONSTITUENTS, Wave, leaders, wave_phasors
 _CHANGE, _M2_TO_S2_CPD = 0.4, 0.0677
 # The core's resonance sets K1 apart from its neighbours, and the Sun's heat S2. Nodal waves follow them.
 _SET_APART, _NODAL_CPD = {"K1": 0.15, "S2": 0.15}, 0.001
-# Heat and sea breezes give S1 a size that has nothing to do with its potential; here as a height.
-_S1_HEIGHT_M = 0.03
+# Some waves have sizes that owe nothing to their potential; here as heights. Heat and sea breezes make S1,
+# and the ocean's M2 changes by a per cent or two with the seasons, which puts a wave on either side of it.
+_S1_HEIGHT_M, _SEASONAL_M2_HEIGHT_M = 0.03, 0.005
+_SEASONAL_M2 = {(2, 0, -1, 0, 0, 1), (2, 0, 1, 0, 0, -1)}
 
 
 class TiedWaves:
@@ -68,6 +70,8 @@ def _doubt_m(wave: Wave, leader: Wave | None) -> float:
     """The root mean square of the part of a wave that its leader does not account for, as a height."""
     if wave.name == "S1":
         return _S1_HEIGHT_M
+    if wave.multiples in _SEASONAL_M2:
+        return _SEASONAL_M2_HEIGHT_M
     if leader is None:
         return abs(wave.height_m)
     apart_cpd = abs(wave.cycles_per_day - leader.cycles_per_day)
