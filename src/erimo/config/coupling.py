@@ -13,8 +13,11 @@ class GaugeResponse(Section):
     """The gauge reads `exx` times the ground's exx, plus `eyy` times its eyy, plus `exy` times its exy."""
 
     exx: float
+    """The gauge's reading for a unit east-west strain of the ground."""
     eyy: float
+    """Its reading for a unit north-south strain."""
     exy: float
+    """Its reading for a unit tensor shear, which is half the engineering shear."""
 
 
 class Coupling(Section):
@@ -25,12 +28,19 @@ class Coupling(Section):
 
     response: dict[str, GaugeResponse] | None = None
     gauges: tuple[str, ...] | None = None
+    """The channels that the columns of a matrix stand for. Give three of the rows below with it."""
     areal: tuple[float, ...] | None = None
+    """The row for exx + eyy."""
     differential_shear: tuple[float, ...] | None = None
+    """The row for exx - eyy."""
     engineering_shear: tuple[float, ...] | None = None
+    """The row for 2 exy."""
     exx: tuple[float, ...] | None = None
+    """The row for east-west strain. With `eyy` and `exy` it replaces the three rows above."""
     eyy: tuple[float, ...] | None = None
+    """The row for north-south strain."""
     exy: tuple[float, ...] | None = None
+    """The row for tensor shear."""
     error_percent: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """The relative error of the ground strain that it gives, as `erimo calibrate tides` prints it."""
 

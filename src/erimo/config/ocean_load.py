@@ -14,17 +14,24 @@ class LoadWave(Section):
     """x is east and y is north. `exy` is the tensor's shear, half the engineering shear."""
 
     exx: Constant
+    """East-west strain, as an amplitude in nanostrain and a phase in degrees."""
     eyy: Constant
+    """North-south strain, in the same form."""
     exy: Constant
+    """The east-north tensor shear, in the same form."""
 
 
 class OceanLoad(Section):
     """SPOTL's output `files`, or `waves` typed in with the convention of their phases."""
 
     files: tuple[FilePath, ...] = ()
+    """The output of SPOTL's `nloadf` or `loadcomb c`, unrotated and without the body tide."""
     waves: dict[str, LoadWave] = Field(default_factory=dict)
     phases: Literal["local", "greenwich"] | None = None
+    """What the phases of `waves` refer to. Local ones differ from Greenwich's by the station's longitude
+    times the wave's order."""
     lags: Literal["positive", "negative"] | None = None
+    """The sign that a delay has in `waves`."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

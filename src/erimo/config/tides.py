@@ -12,6 +12,8 @@ MODEL_FORMAT = 2
 
 class Tides(Section):
     model: FilePath
+    """The file that `erimo tides --save-model` wrote. The daemon then gives corrected strain and the
+    tensor."""
 
 
 class Harmonic(Section):
