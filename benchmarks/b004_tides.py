@@ -3,6 +3,7 @@
 import csv
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,41 +11,44 @@ import numpy as np
 from erimo.analysis.tides.fit import fit_tides
 from erimo.api.reading import read
 
-_WINDOW_HOURS = 720
-
 
 def figures(fit):
-    waves = [fit.constituents[name] for name in ("M2", "O1")]
+    """Values and errors of M2, K1 and the pressure response."""
+    waves = [fit.constituents[name] for name in ("M2", "K1")]
     pairs = [
         (each.corrected_amplitude_nanostrain, each.corrected_amplitude_sigma_nanostrain) for each in waves
     ]
     return np.array([*pairs, (fit.responses[0].nanostrain_per_unit, fit.responses[0].sigma)]).T
 
 
-def window(series, first):
-    span = slice(first, first + _WINDOW_HOURS)
+def window(series, span):
     strain, readings = (
         {key: each[span] for key, each in part.items()} for part in (series.nanostrain, series.readings)
     )
     return replace(series, times_ns=series.times_ns[span], nanostrain=strain, readings=readings)
 
 
+def sigmas_from_the_year(record, name, hours, every):
+    """For each window of so many `hours`, how many of its errors its `figures` lie from the year's."""
+    series, fit = record.hourly_points(), partial(fit_tides, record.station, record.station.channel(name))
+    year = figures(fit(series))[0]
+    windows = (window(series, slice(at, at + hours)) for at in range(0, len(series.times_ns) - hours, every))
+    return np.array([np.abs(values - year) / sigmas for values, sigmas in map(figures, map(fit, windows))])
+
+
 def main(folder):
-    record = read(folder / "data.csv", folder / "station.toml")
-    station, series, misses, held = record.station, record.hourly_points(), [], []
+    record, misses = read(folder / "data.csv", folder / "station.toml"), []
     for name, *reference in list(csv.reader((folder / "reference.csv").read_text().split()))[1:]:
-        year = fit_tides(station, station.channel(name), series)
+        year = fit_tides(record.station, record.station.channel(name), record.hourly_points())
         recorded = [year.constituents[wave].amplitude_nanostrain for wave in ("M2", "O1")]
         misses.append(np.array([*recorded, figures(year)[0, 2]]) / np.array(reference, float) - 1)
-        for first in range(0, len(series.times_ns) - _WINDOW_HOURS, _WINDOW_HOURS):
-            values, sigmas = figures(fit_tides(station, year.channel, window(series, first)))
-            held.append(np.abs(values - figures(year)[0]) < 2 * sigmas)
-    for what, miss, share in zip(
-        ("M2", "O1", "pressure"), np.abs(misses).max(0), np.mean(held, 0), strict=True
-    ):
-        print(
-            f"{what}: within {miss:.1%} of the reference; two sigmas hold the year's in {share:.0%} of months"
+    print("From the reference: M2 {:.1%}, O1 {:.1%}, pressure {:.1%}".format(*np.abs(misses).max(0)))
+    for hours, every in ((72, 288), (720, 720)):
+        sigmas = np.vstack(
+            [sigmas_from_the_year(record, each.name, hours, every) for each in record.station.channels]
         )
+        held = "M2 {:.0%}, K1 {:.0%}, pressure {:.0%}".format(*(sigmas < 2).mean(axis=0))
+        print(f"Of {len(sigmas)} windows of {hours} hours, two sigmas hold the year's value in: {held}")
 
 
 if __name__ == "__main__":

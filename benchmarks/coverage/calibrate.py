@@ -6,10 +6,12 @@ import numpy as np
 
 from benchmarks.coverage.cases import slow_strain as made
 from benchmarks.coverage.claims import Outcome, Scenario, within_range, within_sigma
+from benchmarks.coverage.secular import tensor_outcomes
 from benchmarks.coverage.slow_station import series, station
 from erimo.analysis.calibration.sensor import fit_sensor
 from erimo.analysis.calibration.site import magnitude_relation, s_wave_constant, step_constant
 from erimo.analysis.calibration.tidal import calibrate_by_tides
+from erimo.analysis.secular.rates import Rate, tensor_rate
 from erimo.analysis.tides.fit import fit_tides
 from erimo.formats.catalogs.known_events import KnownEvent
 from erimo.formats.sensor_readings import SensorReadings
@@ -53,6 +55,10 @@ def tides(rng, *, days, load_error):
     for each in zip(found.matrix.flat, found.matrix_sigmas.flat, matrix.flat, strict=True):
         yield from within_sigma("matrix", *each, declined="ill_determined" in found.flags)
     yield Outcome("the prediction is not said to misfit", 0.99, "prediction_misfits" not in found.flags)
+    # Rates that are themselves exact leave only the error of the calibration.
+    ground = rng.normal(0, 200, 3)
+    rates = [Rate("", 0, value, 1e-3) for value in truth @ ground]
+    yield from tensor_outcomes(tensor_rate(rates, None, found.responses, found.relative_error), ground)
     if days > 300 and not load_error:
         miss = np.linalg.norm(found.matrix - matrix) / np.linalg.norm(matrix)
         yield Outcome("the matrix is within 3 %", 0.95, miss < 0.03)

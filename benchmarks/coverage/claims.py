@@ -1,6 +1,7 @@
 """What a command claims in one case, and the count over many."""
 
 import importlib
+import math
 import pkgutil
 import zlib
 from collections.abc import Callable, Iterable
@@ -35,12 +36,17 @@ class Scenario:
 
 
 def within_sigma(claim: str, value, sigma, truth, *, declined: bool = False) -> list[Outcome]:
-    """For `value ± sigma`, at one and at two sigmas. Give logarithms for an uncertainty factor."""
+    """For `value ± sigma`, at one and at two sigmas."""
     unknown = declined or value is None or sigma is None
     return [
         Outcome(f"{claim}, {times} sigma", nominal, None if unknown else abs(value - truth) <= times * sigma)
         for times, nominal in ((1, _ONE_SIGMA), (2, _TWO_SIGMAS))
     ]
+
+
+def within_factor(claim: str, value, factor, truth) -> list[Outcome]:
+    """For a value whose standard deviation is a factor either way."""
+    return within_sigma(claim, factor and math.log(value / truth), factor and math.log(factor), 0)
 
 
 def within_range(claim: str, low, high, truth, nominal: float = 0.95, *, declined: bool = False) -> Outcome:

@@ -13,6 +13,7 @@ from erimo.formats.catalogs.picks import Pick
 from erimo.formats.station_list import Site
 from erimo.physics.geodesy import Place
 from erimo.physics.travel_times.layers import LayeredModel
+from erimo.physics.travel_times.mantle import TwoMantles
 
 _VP = np.array(networks.VP_KM_S)
 MODEL = LayeredModel(tops_km=networks.TOPS_KM, vp_km_s=tuple(_VP), vs_km_s=tuple(_VP / networks.VP_VS))
@@ -43,6 +44,15 @@ def layered(make, rng, *, wrong=None, noise=1.0, outliers=0, **settings):
             station=picks[at].station, phase=picks[at].phase, time_ns=picks[at].time_ns + late_ns
         )
     return _judged(locate(picks, sites_of(network), Settings(model=MODEL, **settings)), network)
+
+
+def two_mantles(rng):
+    stations_km = np.column_stack([np.linspace(-150, 150, 8), rng.uniform(55, 200, 8)])
+    network = networks.Network(stations_km, rng.uniform([-60, -160], [60, -70]), rng.uniform(5, 30))
+    boundary = tuple(Place(*networks.degrees([east_km, 0])) for east_km in (-300, 300))
+    settings = Settings(model=MODEL, mantles=TwoMantles(boundary=boundary, landward_vp_km_s=7.4))
+    picks = picks_of(rng, networks.across_two_mantles(network, 7.4))
+    return _judged(locate(picks, sites_of(network), settings), network)
 
 
 def spheres(rng):
@@ -83,5 +93,6 @@ SCENARIOS = [
         "offshore-model-3-percent", partial(_offshore, wrong=_all_layers, model_sigma_percent=3), quick=15
     ),
     Scenario("offshore-layers-3-percent", partial(_offshore, wrong=_each_layer, model_sigma_percent=3)),
+    Scenario("two-mantles", two_mantles, cases=100, quick=8),
     Scenario("spheres", spheres),
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.coverage.cases import catalogues
-from benchmarks.coverage.claims import Outcome, Scenario, within_sigma
+from benchmarks.coverage.claims import Outcome, Scenario, within_factor, within_sigma
 from erimo.analysis.sequence.results import analyse
 from erimo.formats.catalogs.entry import Entry
 from erimo.times import NS_PER_DAY
@@ -39,8 +39,7 @@ def aftershocks(rng, *, count=300, c=0.05, end=14.0, per_day=0.0, blurred=None, 
     yield from _plain(found, "omori_p", 1.1)
     k = share * catalogues.omori_k(count, c=c, end=end)
     for name, key, truth in (("omori_c", "omori_c_days", c), ("omori_k", "omori_k", k)):
-        factor = found[f"{name}_uncertainty_factor"]
-        yield from within_sigma(name, factor and math.log(found[key] / truth), factor and math.log(factor), 0)
+        yield from within_factor(name, found[key], found[f"{name}_uncertainty_factor"], truth)
     rate, sigma = found["background_per_day"], found["background_sigma_per_day"]
     yield from within_sigma("background", rate, sigma, share * per_day)
     yield Outcome(

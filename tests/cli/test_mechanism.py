@@ -34,7 +34,7 @@ def test_northridge_agrees_with_hash(shared, tmp_path):
     records = erimo_json("mechanism", folder / "polarities.csv", *options)
     reference = known.reference_planes(folder)
     assert [each["event_id"] for each in records] == list(reference)
-    assert np.median([known.apart_deg(each, reference[each["event_id"]]) for each in records]) <= 10
+    assert np.median([known.apart_deg(each, reference[each["event_id"]]) for each in records]) <= 5
     assert np.mean([each["agreement"] for each in records]) > 0.88
     assert (tmp_path / "all.png").read_bytes().startswith(b"\x89PNG")
 

@@ -65,6 +65,24 @@ def first_arrivals(speeds_km_s, depth_km, distances_km, tops_km=TOPS_KM):
     return times_s, np.degrees(takeoffs)
 
 
+def across_two_mantles(network, landward_km_s):
+    """P times from a source in the crust south of the east axis, to stations north of it.
+
+    The mantle north of that axis has the other speed, and Pn crosses where it takes least time.
+    """
+    tops, speeds = np.array(TOPS_KM), np.array(VP_KM_S)
+    crust_s = first_arrivals(speeds[:-1], network.depth_km, network.distances_km, TOPS_KM[:-1])[0]
+    legs_km = np.diff(np.maximum(tops, network.depth_km)), np.diff(tops)
+    terms_s = sum(
+        leg_km @ np.sqrt(speeds[:-1] ** -2 - mantle**-2)
+        for leg_km, mantle in zip(legs_km, (speeds[-1], landward_km_s), strict=True)
+    )
+    (east_km, south_km), crossings_km = network.source_km, np.linspace(-200, 200, 4001)[:, None]
+    landward_km = np.hypot(network.stations_km[:, 0] - crossings_km, network.stations_km[:, 1])
+    mantle_s = np.hypot(crossings_km - east_km, south_km) / speeds[-1] + landward_km / landward_km_s
+    return np.minimum(crust_s, mantle_s.min(axis=0) + terms_s)
+
+
 def random_plane(rng):
     return rng.uniform(0, 360), np.degrees(np.arccos(rng.random())), rng.uniform(-180, 180)
 

@@ -20,6 +20,8 @@ class Regression:
     terms: list[Interval]
     residuals: Floats
     sigma: float
+    robust_sigmas: tuple[float, ...] = ()
+    """The terms' errors if the values scatter unequally (MacKinnon and White's HC3)."""
 
 
 def regress(columns: list[Floats], values: Floats) -> Regression | None:
@@ -34,4 +36,6 @@ def regress(columns: list[Floats], values: Floats) -> Regression | None:
     sigma = float(np.sqrt(residuals @ residuals / freedom))
     halves = stdtrit(freedom, 0.975) * sigma * np.linalg.norm(inverse, axis=1)
     intervals = map(Interval, terms.tolist(), (terms - halves).tolist(), (terms + halves).tolist())
-    return Regression(list(intervals), residuals, sigma)
+    if_left_out = residuals / np.maximum(1 - (design * inverse.T).sum(axis=1), 1e-6)
+    robust_sigmas = np.linalg.norm(inverse * if_left_out, axis=1)
+    return Regression(list(intervals), residuals, sigma, tuple(robust_sigmas.tolist()))

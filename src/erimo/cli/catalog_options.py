@@ -1,9 +1,9 @@
 """Options that choose earthquakes by time, size and region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -11,6 +11,7 @@ from erimo.cli.options import file_or_station
 from erimo.cli.printing import note
 
 if TYPE_CHECKING:
+    from erimo.api.selection import Choosing
     from erimo.formats.catalogs.entry import Entry
     from erimo.formats.catalogs.reader import Need
     from erimo.formats.table.options import TableOptions
@@ -44,6 +45,13 @@ RadiusKm = Annotated[
     float | None, _option("--radius-km", metavar="KM", help="Epicentres within this distance.")
 ]
 DepthKm = Annotated[str | None, _option("--depth-km", metavar="TOP,BOTTOM", help="Between these depths.")]
+
+
+def among(arguments: Mapping[str, Any]) -> "Choosing":
+    """Those of a command's arguments that choose earthquakes, to hand on to its function in the API."""
+    from erimo.api.selection import Choosing
+
+    return cast(Choosing, {name: arguments[name] for name in Choosing.__annotations__})
 
 
 def read_earthquakes(

@@ -75,9 +75,12 @@ def residual_regression(paths: Floats, *, reference_km_s: float, at_km: float) -
     if (fit := regress([np.ones(len(paths)), offsets_km, distances_km], residuals_s)) is None:
         return None
     result: dict[str, Any] = {"count": len(paths), "scatter_s": fit.sigma}
-    for name, unit, term in zip("abc", ("s", "s_km", "s_km"), fit.terms, strict=True):
+    for name, unit, term, robust in zip(
+        "abc", ("s", "s_km", "s_km"), fit.terms, fit.robust_sigmas, strict=True
+    ):
         sigma = float((term.high - term.value) / stdtrit(len(paths) - 3, 0.975))
         result |= {f"{name}_{unit}": term.value, f"{name}_sigma_{unit}": sigma}
+        result[f"{name}_robust_sigma_{unit}"] = robust
     a, b, c = (term.value for term in fit.terms)
     gradient_per_s = -b * reference_km_s**2 / at_km
     on_line_km_s = reference_km_s - reference_km_s**2 * (c + a / at_km)

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -89,12 +89,12 @@ class TideFit:
     hours_rejected: int
     noise_nanostrain: float
     """The robust standard deviation of what is left of a change from one hour to the next."""
-    constituents: dict[str, Constituent]
-    responses: list[SensorResponse]
+    constituents: dict[str, Constituent] = field(repr=False)
+    responses: list[SensorResponse] = field(repr=False)
     offsets: list[Offset]
-    running_m2: RunningM2
-    model: ChannelModel
-    parts: Parts
+    running_m2: RunningM2 = field(repr=False)
+    model: ChannelModel = field(repr=False)
+    parts: Parts = field(repr=False)
     notes: list[str]
 
 

@@ -103,11 +103,12 @@ def residuals(
         return
     lines = [
         "Paths      {count}, with a scatter of {scatter_s:.2f} s",
-        "a          {a_s:.2f} ± {a_sigma_s:.2f} s",
-        "b          {b_s_km:.5f} ± {b_sigma_s_km:.5f} s per km of offset",
-        "c          {c_s_km:.5f} ± {c_sigma_s_km:.5f} s per km of distance",
+        "a          {a_s:.2f} ± {a_sigma_s:.2f} ({a_robust_sigma_s:.2f}) s",
+        "b          {b_s_km:.5f} ± {b_sigma_s_km:.5f} ({b_robust_sigma_s_km:.5f}) s per km of offset",
+        "c          {c_s_km:.5f} ± {c_sigma_s_km:.5f} ({c_robust_sigma_s_km:.5f}) s per km of distance",
         "Speed      {velocity_km_s:.2f} {gradient_per_s:+.2e} x offset km/s, over {distance_km:g} km",
     ]
     if fit["lateral_deviation_km"] is not None:
         lines.append("Ray bows   {lateral_deviation_km:.0f} km towards the faster side")
+    lines.append("\nThe errors in brackets also hold where some paths, such as long ones, scatter more.")
     show("\n".join(lines).format(**fit))

@@ -76,15 +76,7 @@ def sequence(
         background=background,
         table=table,
         note=note,
-        start=start,
-        end=end,
-        mainshock=mainshock,
-        days=days,
-        min_magnitude=min_magnitude,
-        box=box,
-        near=near,
-        radius_km=radius_km,
-        depth_km=depth_km,
+        **choosing.among(locals()),
     )
     show(json.dumps(found) if as_json else describe_sequence(found))
     if plot:
