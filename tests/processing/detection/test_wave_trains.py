@@ -40,7 +40,7 @@ def test_twenty_eight_real_records(shared):
     assert found["with origins"]["median"] <= 0.2
     assert found["moment"]["within_0.7"] >= 25
     assert found["with origins"]["two_sigmas"] >= 0.85
-    assert found["moment"]["two_sigmas"] >= 0.82  # short of the 85 % that is wanted
+    assert found["moment"]["two_sigmas"] >= 0.85
     assert min(each.located.moment.mw for each in results if each.known.mw >= 7) >= 6.5
 
 

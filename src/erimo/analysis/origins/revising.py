@@ -11,6 +11,7 @@ from erimo.config.station import Station
 from erimo.events import Event, MomentEstimate, Origin
 from erimo.physics.moment import moment_from_magnitude_newton_m
 from erimo.processing.detection.estimates import Distance, log_sigma, with_moment, without_moment
+from erimo.processing.detection.moments import peak, spectrum
 from erimo.processing.detection.moments.combined import METHODS, with_combined_moment
 from erimo.processing.detection.moments.s_wave import with_s_wave_moment
 from erimo.processing.detection.moments.step import with_step_moment
@@ -48,7 +49,7 @@ def with_origin(station: Station, read: Read, own: Event, travel: Travel, events
         return _with_step_checked(station, event, travel, distance)
     event = _with_fit(station, read, event, origin)
     event = event.model_copy(update={"step": event.step and with_step_moment(event.step, distance, station)})
-    event = with_combined_moment(event, distance.relative_sigma)
+    event = with_combined_moment(event)
     return _with_step_checked(station, event, travel, distance)
 
 
@@ -66,9 +67,9 @@ def _contradicts(own: Event, distance: Distance) -> bool:
 def _moved(station: Station, event: Event, distance: Distance) -> Event:
     """With the record gone, the stored measurements are carried to the origin's distance."""
     changes: dict[str, MomentEstimate] = {}
-    for name in ("spectrum", "peak"):
+    for name, exponent in (("spectrum", spectrum.DISTANCE_EXPONENT), ("peak", peak.DISTANCE_EXPONENT)):
         if (each := getattr(event, name)) and each.moment_newton_m and event.distance_km:
-            ratio = (distance.km / event.distance_km) ** METHODS[name]
+            ratio = (distance.km / event.distance_km) ** exponent
             changes[name] = with_moment(each, each.moment_newton_m * ratio, (log_sigma(each),))
     if event.s_wave:
         by_spectrum = changes["spectrum"].moment_newton_m if "spectrum" in changes else None

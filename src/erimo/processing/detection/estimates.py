@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
+from erimo.blocks import Floats
 from erimo.events import MomentEstimate
 from erimo.physics.moment import DYNE_CM_PER_NEWTON_M, moment_magnitude
 
@@ -21,6 +24,14 @@ class Distance:
     km: float
     relative_sigma: float
     depth_km: float | None = None
+    quantiles_km: tuple[float, ...] = ()
+    """Where several readings remain: the middles of equal shares of their probability."""
+
+    @property
+    def equally_likely_km(self) -> Floats:
+        # Three points with the mean and the variance of a normal distribution.
+        normal = self.km * np.exp(math.sqrt(1.5) * self.relative_sigma * np.array([-1, 0, 1]))
+        return np.array(self.quantiles_km) if self.quantiles_km else normal
 
 
 def significant_digits(value: float, digits: int = 3) -> float:

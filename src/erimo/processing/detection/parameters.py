@@ -143,11 +143,15 @@ class Picking(NamedTuple):
     speed_error: float = 0.08
     """The relative error of the speeds along a path."""
     site_delay_s: float = 0.6
-    """Slow rock under a station lengthens S-P by about this much, which no simple model knows."""
+    """The slow rock that scatters waves into a train lengthens S-P by this much, give or take as much."""
+    distance_quantiles: int = 7
+    """The moment is the mean over this many equally likely distances."""
     trial_depths_km: tuple[float, ...] = (3, 6, 12, 25, 50, 90)
     """One station cannot tell the depth, so distance and moment allow for all of these."""
     depth_weights: tuple[float, ...] = (0.1, 0.2, 0.27, 0.19, 0.14, 0.1)
     """Most earthquakes that a station records lie in the crust."""
+    pulse_depth_weights: tuple[float, ...] = (0.04, 0.08, 0.15, 0.2, 0.28, 0.25)
+    """A clean pulse has no surface waves, and so comes more often from below it."""
 
 
 class Grouping(NamedTuple):
@@ -230,6 +234,10 @@ class PathModel(NamedTuple):
     """Q grows with frequency above 1 Hz, as coda studies find."""
     kappa_s: float = 0.02
     """The loss in the rock just under a good site."""
+    teleseismic_nanostrain_s: float = 1e-18
+    """For 1 N m at 1 Hz, before any loss: P with its depth phases at 60 degrees, by ray theory."""
+    teleseismic_t_star_s: tuple[float, ...] = (0.35, 0.65, 1.0)
+    """The mantle's loss on P, from that of a deep source to that of a shallow one."""
 
 
 class Sizing(NamedTuple):
@@ -243,30 +251,42 @@ class Sizing(NamedTuple):
     """Keeps clear of the anti-alias filter."""
     band_ratio: float = 1.35
     """Of neighbouring bands' frequencies: narrow enough to show a corner."""
+    clear_power_ratio: float = 2.0
+    """Of signal to noise. A band with less gives only an upper limit."""
+    drift_over_noise: float = 6.0
+    """At long periods, the noise during the shaking may be this many times what it was before."""
+    drift_chance: float = 0.3
+    """That it is."""
+    offset_chance: float = 0.01
+    """That the step is the instrument's own, and tells nothing of the source."""
     stress_drop_sigma_log10: float = 0.6
     """The scatter of stress drops among earthquakes."""
     duration_cycles: float = 0.64
     """A source lasts this many periods of its corner frequency, as a triangular moment rate does."""
     duration_sigma_log10: float = 0.15
     """By about this much it may outlast the strong shaking, as when it ruptures towards the station."""
-    level_sigma_log10: float = 0.2
-    """Radiation pattern and site, common to all bands."""
-    ripple_sigma_log10: float = 0.12
+    level_sigma_log10: float = 0.12
+    """The radiation pattern, common to all bands."""
+    ripple_sigma_log10: float = 0.16
     """Resonances and the source's own structure, common to about an octave."""
     tilt_sigma_log10: float = 0.33
     """Soft ground and attenuation, growing with each decade above `tilt_from_hz`."""
-    fall_sigma_log10: float = 0.4
+    fall_sigma_log10: float = 0.5
     """Sources that are not Brune's, growing with each decade above the corner."""
     tilt_from_hz: float = 0.1
     """Longer waves do not feel the top kilometre."""
     tail_degrees: float = 6.0
     """Student's degrees of freedom: real spectra sometimes miss the model by far."""
+    excess_mw: tuple[float, float] = (0.11, -0.07)
+    """A train of waves reads this much too high, having rung in slow rock, and a clean pulse too low."""
+    train_sigma_mw: float = 0.14
+    """How slow that rock is differs from site to site."""
     steep_sigma_mw: float = 0.22
     """For a source straight below. The site's own structure then decides how its waves strain the gauges."""
     near_fault_sigma_mw: float = 0.3
     """Within a fault's own size, the waves depend on where its slip lay."""
-    shared_sigma_mw: float = 0.13
-    """Radiation pattern and site, which all methods at one station share: the spectrum's level error."""
+    correlation: float = 0.4
+    """Between the errors of any two methods, which share the distance, the site and the radiation pattern."""
     peak_sigma_mw: float = 0.45
     """It is 0.3 at the boreholes that it was fitted to. Other bands and depths add to that."""
     peak_saturates_mw: float = 6.0
@@ -283,8 +303,6 @@ class Sizing(NamedTuple):
     """It is 2.5 at Erimo, but layering and the site's own offsets add to that."""
     most_s_wave_misfit_factor: float = 30.0
     """Past this from the spectrum's moment, the first cycle does not stand for the source."""
-    outlier_sigmas: float = 2.5
-    """A method further than this from the best one is left out of `moment`."""
 
 
 class StepFit(NamedTuple):

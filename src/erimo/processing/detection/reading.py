@@ -9,7 +9,7 @@ from erimo.events import Kind, Picking
 from erimo.processing.detection.classify import Verdict, classify, dwarfs_what_came_before
 from erimo.processing.detection.estimates import Distance
 from erimo.processing.detection.moments.measuring import Measured, measure_waves, waves_span
-from erimo.processing.detection.moments.spectrum import measure_powers
+from erimo.processing.detection.moments.powers import measure_powers
 from erimo.processing.detection.moments.step import Span
 from erimo.processing.detection.parameters import GROUPING, TRIGGER
 from erimo.processing.detection.participation import Participation
@@ -34,8 +34,6 @@ class Reading:
     p_time_ns: int | None = None
     s_time_ns: int | None = None
     distance: Distance | None = None
-    sized_at: Distance | None = None
-    """The distance that the moment assumes. Without P it rests on the coda and the spectrum."""
     picking: Picking | None = None
     measured: Measured = field(default_factory=Measured)
     is_glitch: bool = False
@@ -71,7 +69,7 @@ class Analysis:
     def follows_a_foreshock(self) -> bool:
         """Whether the trigger was another earthquake, which has come and gone before this one began."""
         shaking, start, view = self.shaking, self.phases.start, self.shaking.view
-        if self.phases.onset_probability > 0.1 or start - shaking.onset < view.samples(GROUPING.settling_s):
+        if self.phases.onset_probability > 0.5 or start - shaking.onset < view.samples(GROUPING.settling_s):
             return False
         peak = shaking.main.peak(shaking.onset, start - view.samples(1))
         tail = shaking.main.level(start - view.samples(4), start - view.samples(1))
@@ -116,6 +114,7 @@ class Analysis:
         if p is not None and not view.present[view.gauges, max(0, p - view.samples(3)) : p].any(axis=0).all():
             # It may have come in the gap, and the source be any amount farther.
             p, flags, distance = None, flags | {"gap"}, origin or Distance(1.5 * distance.km, 0.6)
+        # Without P, the distance that the moment assumes rests on the coda and the spectrum.
         sized_at = phases.mean_distance if distance is phases.distance else distance
         picked = origin or (None if p is None else distance)
         measured = measure_waves(self._station, shaking, phases, self.gauges, sized_at, picked)
@@ -127,7 +126,6 @@ class Analysis:
             p_time_ns=None if p is None else view.time_ns(p),
             s_time_ns=view.time_ns(phases.s),
             distance=picked,
-            sized_at=sized_at,
             picking=phases.picking,
             measured=measured,
             flags=flags | measured.flags,

@@ -73,8 +73,8 @@ class TrackedEvent:
             offset=offset,
             **reading_fields(reading),
         )
-        if reading.sized_at is not None:
-            event = with_combined_moment(event, reading.sized_at.relative_sigma)
+        if reading.measured.estimates:
+            event = with_combined_moment(event)
         if last is not None and not event.final and _news(last) == _news(event):
             return []
         self._last = event
@@ -197,7 +197,6 @@ def _provisional(reading: Reading, now_ns: int) -> Reading:
         p_time_ns=None,
         s_time_ns=None,
         distance=None,
-        sized_at=None,
         picking=None,
         measured=Measured(),
         flags=flags,

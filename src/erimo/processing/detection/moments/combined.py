@@ -1,28 +1,21 @@
 """The one moment to quote: a weighted mean of the methods, with an error that allows for what they share."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
+from erimo.blocks import Floats
 from erimo.events import Event, Moment, MomentEstimate
-from erimo.processing.detection.estimates import LOG_PER_MW, log_sigma, with_moment, without_moment
-from erimo.processing.detection.moments import peak, spectrum
+from erimo.processing.detection.estimates import log_sigma, with_moment, without_moment
 from erimo.processing.detection.parameters import SIZING
 
-# The power of the distance that each method's moment goes with. A fit has allowed for its origin already.
-METHODS = {
-    "fit": 0.0,
-    "spectrum": spectrum.DISTANCE_EXPONENT,
-    "peak": peak.DISTANCE_EXPONENT,
-    "s_wave": 1.0,
-    "step": 3.0,
-}
+METHODS = ("fit", "spectrum", "peak", "s_wave", "step")
 UNCALIBRATED = "uncalibrated"
 ONGOING = "ongoing"
 
 
-def with_combined_moment(event: Event, distance_sigma: float) -> Event:
-    """`distance_sigma` is the error of the distance's logarithm, which each method's error includes."""
+def with_combined_moment(event: Event) -> Event:
     found: dict[str, MomentEstimate] = {name: each for name in METHODS if (each := getattr(event, name))}
     if UNCALIBRATED in event.flags:
         reason = "the gauges' nanostrain_per_count is only a guess"
@@ -30,34 +23,40 @@ def with_combined_moment(event: Event, distance_sigma: float) -> Event:
         return event.model_copy(update={name: without_moment(each, reason) for name, each in found.items()})
     if "emergent_s" in event.flags and "spectrum" in found:
         found.pop("s_wave", None)
-    moment = _combined({name: each for name, each in found.items() if each.moment_newton_m}, distance_sigma)
+    moment = _combined({name: each for name, each in found.items() if each.moment_newton_m})
     if ONGOING in event.flags and moment.moment_newton_m:
         moment = moment.model_copy(update={"lower_bound": True})
     return event.model_copy(update={"moment": moment})
 
 
-def _combined(found: dict[str, MomentEstimate], distance_sigma: float) -> Moment:
+def _combined(found: dict[str, MomentEstimate]) -> Moment:
     if not found:
         return Moment(reason="nothing of the earthquake stands out from the noise")
-    names = np.array(list(found))
     logs = np.log([each.moment_newton_m or 0 for each in found.values()])
-    variances = np.array([log_sigma(each) ** 2 for each in found.values()])
+    sigmas = np.array([log_sigma(each) for each in found.values()])
     bounds = np.array([each.lower_bound for each in found.values()])
-    by_distance = distance_sigma * np.array([METHODS[name] for name in found])
-    by_site = LOG_PER_MW * SIZING.shared_sigma_mw * (names != "fit")
-    shared = np.outer(by_distance, by_distance) + np.outer(by_site, by_site)
-    own = np.maximum(variances - shared.diagonal(), variances / 10 + 1e-4)
     # A lower bound tells nothing once a method that did not clip says more.
     used = ~bounds if (~bounds).any() and logs[~bounds].max() > logs[bounds].max(initial=0) else bounds
-    best = np.where(used, variances, np.inf).argmin()
-    used = used & (np.abs(logs - logs[best]) <= SIZING.outlier_sigmas * np.sqrt(variances + variances[best]))
-    weights = used / (own + (by_distance - by_distance.min()) ** 2)
-    weights /= weights.sum()
+    names, logs, sigmas = np.array(list(found))[used], logs[used], sigmas[used]
+    covariance = np.outer(sigmas, sigmas) * (
+        SIZING.correlation + (1 - SIZING.correlation) * np.eye(len(logs))
+    )
+    weights = _best_weights(covariance)
     mean = weights @ logs
     # Methods that disagree by more than their errors show that those are too small.
-    scatter = max(1.0, (used * (logs - mean) ** 2 / own).sum() / max(1, used.sum() - 1))
-    sigma = math.sqrt(weights @ (shared + scatter * np.diag(own)) @ weights)
-    methods = tuple(str(name) for name in names[np.argsort(-weights, kind="stable")][: used.sum()])
-    return with_moment(
-        Moment(methods=methods, lower_bound=bool(bounds[used].any())), math.exp(mean), (sigma,)
-    )
+    variance = max(weights @ covariance @ weights, weights @ (logs - mean) ** 2)
+    methods = tuple(str(names[each]) for each in np.argsort(-weights, kind="stable") if weights[each])
+    moment = Moment(methods=methods, lower_bound=bool(bounds[used].any()))
+    return with_moment(moment, math.exp(mean), (math.sqrt(variance),))
+
+
+def _best_weights(covariance: Floats) -> Floats:
+    """Those that give the least variance with none below zero. A method that adds nothing gets none."""
+    count, trials = len(covariance), []
+    for size in range(1, count + 1):
+        for chosen in map(list, combinations(range(count), size)):
+            weights = np.zeros(count)
+            weights[chosen] = np.linalg.solve(covariance[np.ix_(chosen, chosen)], np.ones(size))
+            if weights.min() >= 0:
+                trials.append(weights / weights.sum())
+    return min(trials, key=lambda weights: float(weights @ covariance @ weights))

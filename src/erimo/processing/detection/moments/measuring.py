@@ -7,8 +7,9 @@ from erimo.events import MomentEstimate
 from erimo.processing.detection.estimates import Distance
 from erimo.processing.detection.moments.combined import UNCALIBRATED
 from erimo.processing.detection.moments.peak import measure_peak
+from erimo.processing.detection.moments.powers import measure_powers
 from erimo.processing.detection.moments.s_wave import measure_s_wave, with_s_wave_moment
-from erimo.processing.detection.moments.spectrum import fit_spectrum, measure_powers
+from erimo.processing.detection.moments.spectrum import fit_spectrum
 from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.picking.envelope import Shaking
 from erimo.processing.detection.picking.picker import Phases
@@ -48,9 +49,8 @@ def measure_waves(
     strong = slice(max(0, phases.start - view.samples(2)), max(phases.s, shaking.end) + 1)
     whole = [row for row in rows if view.present[row, strong].all()]
     rows = whole or rows
-    spectrum = fit_spectrum(
-        measure_powers(view, rows, span, min(shaking.onset, phases.start)), distance, station.moment
-    )
+    powers = measure_powers(view, rows, span, min(shaking.onset, phases.start))
+    spectrum = fit_spectrum(powers, distance, station.moment, pulse_weight=phases.pulse_weight)
     peak = measure_peak(
         view, rows, span, distance, station.moment, is_pulse=phases.is_pulse, spectrum_mw=spectrum.mw
     )

@@ -1,5 +1,6 @@
 """Hypocentral distance from S-P, for a source of unknown depth."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -22,5 +23,19 @@ def _log_lags(earth: Earth) -> Floats:
     return np.asarray(np.maximum.accumulate(np.array(PICKING.depth_weights) @ np.log(s_s - p_s)))
 
 
-def distance_km(earth: Earth, s_minus_p_s: Floats) -> Floats:
-    return np.asarray(np.exp(np.interp(np.log(s_minus_p_s), _log_lags(earth), np.log(_DISTANCES_KM))))
+def distance_km(earth: Earth, s_minus_p_s: Floats, *, pulse_weight: float = 1.0) -> Floats:
+    """Unless the station's own layers say what lies under it, a train of waves is taken to be delayed."""
+    delay_s = 0.0 if earth.layers else PICKING.site_delay_s * (1 - pulse_weight)
+    # The delay fades away for a source within the slow rock itself.
+    logs = np.log(s_minus_p_s**2 / (s_minus_p_s + delay_s))
+    return np.asarray(np.exp(np.interp(logs, _log_lags(earth), np.log(_DISTANCES_KM))))
+
+
+def equal_shares(logs: Floats, sigmas: Floats, weights: Floats) -> Floats:
+    """The means of equally likely parts of a mixture of normal distributions, from the lowest part up."""
+    points = (logs[:, None] + sigmas[:, None] * math.sqrt(1.5) * np.array([-1, 0, 1])).ravel()
+    order = np.argsort(points)
+    shares = np.repeat(weights / weights.sum() / 3, 3)[order]
+    edges = np.linspace(0, 1, PICKING.distance_quantiles + 1)
+    sums = np.interp(edges, np.append(0, np.cumsum(shares)), np.append(0, np.cumsum(shares * points[order])))
+    return np.asarray(np.diff(sums) * PICKING.distance_quantiles)

@@ -10,13 +10,14 @@ from erimo.config.station import Station
 from erimo.events import Picking
 from erimo.processing.detection.estimates import Distance
 from erimo.processing.detection.moments.peak import peak_magnitude
-from erimo.processing.detection.moments.spectrum import Powers, log_odds_of_distance
+from erimo.processing.detection.moments.powers import Powers
+from erimo.processing.detection.moments.spectrum import DistanceOdds
 from erimo.processing.detection.parameters import PICKING
 from erimo.processing.detection.picking.arrivals import change_point
 from erimo.processing.detection.picking.candidates import Candidates
 from erimo.processing.detection.picking.clues import log_odds, measure_clues
 from erimo.processing.detection.picking.cycles import Cycle
-from erimo.processing.detection.picking.distance import distance_km
+from erimo.processing.detection.picking.distance import distance_km, equal_shares
 from erimo.processing.detection.picking.envelope import Shaking
 
 
@@ -43,6 +44,8 @@ class Phases:
     cycle: Cycle | None
     """The first full cycle of S."""
     pulse_share: float
+    pulse_weight: float
+    """0 for a train of waves, rising to 1 for a clean pulse."""
     onset_probability: float
     """That the first rise of energy belongs to this earthquake."""
     picking: Picking
@@ -74,12 +77,13 @@ class Picker:
     def __init__(self, station: Station, shaking: Shaking, powers: Powers) -> None:
         self._earth, self._shaking, self._candidates = station.earth, shaking, Candidates(shaking)
         self.readings = self._candidates.readings(station.detection.longest_s_minus_p_s)
-        self._km = distance_km(station.earth, (self.readings.s - self.readings.p) / shaking.view.rate_hz)
-        by_spectrum = log_odds_of_distance(powers, self._km, station.moment)
+        self.pulse_weight = self._candidates.pulse_weight
+        self._km = self._distance_km(self.readings.s - self.readings.p)
+        self._by_spectrum = DistanceOdds(powers, station.moment)
+        by_spectrum = self._by_spectrum.of_local(self._km)
         swing = np.ptp(shaking.view.strain[shaking.view.gauges, shaking.onset : shaking.end + 1], axis=1)
         mw = peak_magnitude(max(float(swing.mean()) / 2, 1e-6), self._km)
         self.clues = measure_clues(self._candidates, self.readings, spectrum_log_odds=by_spectrum, mw=mw)
-        self.pulse_weight = self._candidates.pulse_weight
 
     def pick(self, predicted: Predicted | None = None) -> Phases:
         p, s, seen = self.readings.p, self.readings.s, self.readings.seen
@@ -97,30 +101,46 @@ class Picker:
         alike = self._alike(best)
         s_pick, cycle, share = self._timed_s(float(s[best]), float(s[best] - p[best]))
         p_pick = self._timed_p(int(p[best]), s_pick, cycle if share else None) if seen[best] else None
-        logs, rate_hz = np.log(self._km), self._shaking.view.rate_hz
-        km = mean_km = math.exp(weights @ logs)
-        if p_pick is not None:
-            km = float(distance_km(self._earth, np.array((s_pick - p_pick) / rate_hz)))
         lag = math.exp(weights @ np.log(s - p)) if p_pick is None else s_pick - p_pick
-
-        def with_error(about_km: float) -> Distance:
-            spread = math.sqrt(weights @ (logs - math.log(about_km)) ** 2)
-            return Distance(
-                about_km,
-                math.hypot(spread, PICKING.speed_error, (0.5 + PICKING.site_delay_s * rate_hz) / lag),
-            )
-
+        mean_distance = self._mean_distance(weights)
+        km = mean_distance.km if p_pick is None else float(self._distance_km(np.array(lag)))
+        sigma = math.hypot(mean_distance.relative_sigma, math.log(km / mean_distance.km))
         starts = np.where(seen, p, s)
         return Phases(
             p=p_pick,
             s=s_pick,
             lag=lag,
-            distance=with_error(km),
-            mean_distance=with_error(mean_km),
+            distance=Distance(km, sigma),
+            mean_distance=mean_distance,
             cycle=cycle,
             pulse_share=share,
-            onset_probability=float(weights[starts <= self._shaking.onset + 2 * rate_hz].sum()),
+            pulse_weight=self.pulse_weight,
+            onset_probability=float(
+                weights[starts <= self._shaking.onset + 2 * self._shaking.view.rate_hz].sum()
+            ),
             picking=self._explained(odds, weights, best, alike),
+        )
+
+    def teleseism_log_odds(self, phases: Phases) -> float:
+        """How much better the P of a distant earthquake explains the spectrum than these phases do."""
+        local = self._by_spectrum.of_local(phases.mean_distance.equally_likely_km)
+        return self._by_spectrum.of_teleseism() - math.log(np.exp(local).mean())
+
+    def _distance_km(self, lags: Floats) -> Floats:
+        return distance_km(self._earth, lags / self._shaking.view.rate_hz, pulse_weight=self.pulse_weight)
+
+    def _mean_distance(self, weights: Floats) -> Distance:
+        likely = weights > 1e-6
+        logs, lags = np.log(self._km[likely]), (self.readings.s - self.readings.p)[likely]
+        # Half a sample for the picks, and the delay under the station.
+        errors = np.hypot(
+            PICKING.speed_error, (0.5 + PICKING.site_delay_s * self._shaking.view.rate_hz) / lags
+        )
+        mean = np.average(logs, weights=weights[likely])
+        return Distance(
+            math.exp(mean),
+            math.sqrt(np.average((logs - mean) ** 2 + errors**2, weights=weights[likely])),
+            quantiles_km=tuple(np.exp(equal_shares(logs, errors, weights[likely]))),
         )
 
     def _alike(self, index: int) -> Bools:
