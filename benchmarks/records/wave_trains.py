@@ -208,3 +208,21 @@ def record(seed, kind):
             signal.butter(rng.choice([2, 4]), corner_hz, "high", fs=20, output="sos"), strain
         )
     return Record(kind, strain, main, other)
+
+
+def teleseism(seed, kind):
+    """The P wave and coda of a distant earthquake, a few times above the noise."""
+    rng = np.random.default_rng([seed, 3])
+    t_star_s, duration_s = rng.uniform(0.4, 1.1), 10 ** rng.uniform(0.3, 1.3)
+    gauges = np.cos(np.radians(AZIMUTHS) - rng.uniform(0, 2 * np.pi))[:, None] ** 2
+    rays = np.zeros(_FINE_SAMPLES)
+    rays[(np.array([0, 1, 1.4]) * rng.uniform(3, 60) * FINE_HZ).astype(int)] = [1, *rng.normal(0, 0.6, 2)]
+    coda = rng.standard_normal((3, _FINE_SAMPLES)) * np.exp(-_TIMES_S / rng.uniform(5, 25))
+    coda *= rng.uniform(0.4, 1.5) / np.linalg.norm(coda, axis=1, keepdims=True)
+    arrivals = fft.rfft(gauges * rays + signal.fftconvolve(coda, rays[None])[:, :_FINE_SAMPLES] / 2)
+    source = fft.rfft(np.diff(_moment_rate(rng, duration_s), prepend=0, append=0), _FINE_SAMPLES)
+    waves = fft.irfft(arrivals * source * _causal(np.exp(-np.pi * HZ * t_star_s)))
+    peak = 10 ** (rng.uniform(0.5 if kind == "vault" else -0.5, 1))
+    times_s = np.arange(round(LENGTH_S * RATES_HZ[kind])) / RATES_HZ[kind] - QUIET_S
+    waves = np.array([np.interp(times_s, _TIMES_S, row, 0, 0) for row in waves]) * peak / np.abs(waves).max()
+    return waves + _noise(rng, kind, peak)

@@ -63,7 +63,10 @@ def classify(
         return Verdict("disturbance", certain, ("one_pattern",))
     if _is_near(shaking, phases, period_s, sharp=sharp, sustained=sustained):
         return Verdict("local", certain or phases.is_clear)
-    if period_s >= (CLASSIFYING.short_period_s if gauges.unanimous else CLASSIFYING.surface_wave_period_s):
+    teleseismic = phases.teleseism_log_odds >= CLASSIFYING.teleseism_log_odds[0] and not sustained
+    if teleseismic or period_s >= (
+        CLASSIFYING.short_period_s if gauges.unanimous else CLASSIFYING.surface_wave_period_s
+    ):
         return Verdict("distant", certain)
     return Verdict("disturbance", certain, ("sustained" if sustained else "gradual",))
 
@@ -81,27 +84,16 @@ def _is_near(shaking: Shaking, phases: Phases, period_s: float, *, sharp: bool, 
     swing = float(np.ptp(view.strain[view.gauges, phases.start : shaking.end + 1], axis=1).max())
     window = max(view.samples(4), view.samples(period_s))
     starts = np.arange(phases.start, max(phases.start, shaking.peak) + 1)
-    abrupt = sharp or shaking.main.rise(starts, window, 4 * window).max() > np.log(
-        CLASSIFYING.abrupt_energy_ratio
-    )
-    if period_s < CLASSIFYING.short_period_s:
-        return bool(swing > CLASSIFYING.strong_nanostrain or (not sustained and (abrupt or phases.is_sure)))
+    rise = shaking.main.rise(starts, window, 4 * window).max()
+    abrupt = sharp or rise > np.log(CLASSIFYING.abrupt_energy_ratio)
     if period_s > CLASSIFYING.surface_wave_period_s and not abrupt:
         return False
     if swing > CLASSIFYING.strong_nanostrain * max(1, period_s / CLASSIFYING.surface_wave_period_s) ** 2:
         return True
-    if not (phases.is_pulse or shaking.has_faded):
+    if sustained or not (abrupt or phases.is_sure):
         return False
-    if swing > CLASSIFYING.teleseismic_nanostrain_per_s * period_s:
-        return True
-    # Weaker than that, it needs an S of its own, which the P wave of a distant earthquake lacks.
-    has_s = (
-        phases.is_pulse
-        or phases.is_sure
-        or (phases.p is not None and shaking.main.rise(phases.s, 2 * window, 2 * window) > 1)
-    )
-    strong_enough = swing * phases.lag / view.rate_hz >= CLASSIFYING.least_stress_index * period_s
-    return bool(abrupt and has_s and (period_s < CLASSIFYING.long_period_s or strong_enough))
+    clear = phases.is_sure or phases.pulse_share >= PICKING.clean_pulse_share
+    return sharp or phases.teleseism_log_odds < CLASSIFYING.teleseism_log_odds[clear]
 
 
 def _is_a_shift(shaking: Shaking) -> bool:

@@ -188,10 +188,10 @@ class Classifying(NamedTuple):
     """The mantle absorbs shorter periods, so they do not come from afar."""
     long_period_s: float = 4.0
     """A local source with longer periods is large, and so cannot be weak."""
-    least_stress_index: float = 20.0
-    """Peak-to-peak nanostrain x S-P time / period goes with stress drop. Half of Kasahara's least."""
-    teleseismic_nanostrain_per_s: float = 15.0
-    """Peak-to-peak strain over period, which the P of a distant earthquake seldom exceeds."""
+    teleseism_log_odds: tuple[float, float] = (-1.0, 1.0)
+    """A weak event is distant if its spectrum favours that by more; by the second, if its picks are clear."""
+    common_teleseism_mw: float = 7.0
+    """Distant earthquakes of this size are about as common as weak local ones, and larger ones are rarer."""
     strong_nanostrain: float = 100.0
     """Teleseismic body waves stay below this, even from Mw 9."""
     surface_wave_period_s: float = 10.0

@@ -16,7 +16,7 @@ from erimo.physics.moment import moment_from_magnitude_newton_m
 from erimo.processing.detection.estimates import LOG_PER_MW, Distance, significant_digits, with_moment
 from erimo.processing.detection.moments.path import nanostrain_per_newton_m, teleseismic_p_per_newton_m
 from erimo.processing.detection.moments.powers import Powers
-from erimo.processing.detection.parameters import PATH, PICKING, SIZING
+from erimo.processing.detection.parameters import CLASSIFYING, PATH, PICKING, SIZING
 
 DISTANCE_EXPONENT = 0.9
 """The moment goes with about this power of the distance that is assumed."""
@@ -142,11 +142,13 @@ class DistanceOdds:
             np.interp(np.log(distances_km), np.log(_CLUE_DISTANCES_KM), self._local) - self._local.max()
         )
 
-    def of_teleseism(self) -> float:
-        """Likewise for the P wave of a distant earthquake."""
+    def of_teleseism(self, distance: Distance) -> float:
+        """The log odds of the P wave of a distant earthquake, against a source at this local distance."""
         paths = teleseismic_p_per_newton_m(self._powers.frequencies_hz)
         grid = _Grid(self._powers, paths[None], np.ones(len(paths)), self._constants)
-        return float(grid.log_evidence[0] - self._local.max())
+        rarity = math.log(10) * np.maximum(grid.mw[0] - CLASSIFYING.common_teleseism_mw, 0)
+        distant = np.logaddexp.reduce(grid.log_odds - rarity[:, None], None) - self._local.max()
+        return float(distant - np.log(np.exp(self.of_local(distance.equally_likely_km)).mean()))
 
 
 def fit_spectrum(

@@ -48,6 +48,8 @@ class Phases:
     """0 for a train of waves, rising to 1 for a clean pulse."""
     onset_probability: float
     """That the first rise of energy belongs to this earthquake."""
+    teleseism_log_odds: float
+    """How much better the P of a distant earthquake explains the spectrum than these phases do."""
     picking: Picking
 
     @property
@@ -118,13 +120,9 @@ class Picker:
             onset_probability=float(
                 weights[starts <= self._shaking.onset + 2 * self._shaking.view.rate_hz].sum()
             ),
+            teleseism_log_odds=self._by_spectrum.of_teleseism(mean_distance),
             picking=self._explained(odds, weights, best, alike),
         )
-
-    def teleseism_log_odds(self, phases: Phases) -> float:
-        """How much better the P of a distant earthquake explains the spectrum than these phases do."""
-        local = self._by_spectrum.of_local(phases.mean_distance.equally_likely_km)
-        return self._by_spectrum.of_teleseism() - math.log(np.exp(local).mean())
 
     def _distance_km(self, lags: Floats) -> Floats:
         return distance_km(self._earth, lags / self._shaking.view.rate_hz, pulse_weight=self.pulse_weight)
