@@ -58,7 +58,7 @@ def replay_blocks(
     blocks = credible_blocks(folder, _until_fault(blocks, report), report.warnings)
     folder.archive_pending(final=True)
     journal_end, follower_was_done = folder.journal.end, _follower_is_done(folder)
-    with closing(SideBySide(station)) as detector:
+    with closing(SideBySide(station, provisional=False)) as detector:
         store, detection = _Store(folder, report), _Detection(detector, folder)
         strain_names = set(station.channel_names)
         for block in blocks:

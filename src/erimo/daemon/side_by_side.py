@@ -15,6 +15,7 @@ import sys
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
 from typing import NamedTuple
 
@@ -43,10 +44,13 @@ class _Searched(NamedTuple):
 class SideBySide:
     """Blocks go to `defer`. After `catch_up` it is an ordinary detector again, with `push` and `flush`."""
 
-    def __init__(self, station: Station, processes: int | None = None) -> None:
-        """By default there is a process for each core. With one, all is done here."""
-        self._station = station
-        self._earthquakes, self._slow = earthquake_watch(station), slow_watch(station)
+    def __init__(self, station: Station, processes: int | None = None, *, provisional: bool = True) -> None:
+        """By default there is a process for each core. With one, all is done here.
+
+        Without `provisional`, an earthquake's last revision is its only one.
+        """
+        self._new_watch = partial(earthquake_watch, station, provisional=provisional)
+        self._earthquakes, self._slow = self._new_watch(), slow_watch(station)
         watched = watched_channels(station)
         self._names = {each.name for each in watched}
         self._overlap_samples = round(_OVERLAP_S * watched[0].sample_rate_hz) if watched else 0
@@ -104,7 +108,7 @@ class SideBySide:
     def _have_searched(self, overlap: list[Block], stretch: list[Block]) -> _Searched | None:
         worker = self._idle.get()
         try:
-            return worker.search(self._station, overlap, stretch)
+            return worker.search(self._new_watch(), overlap, stretch)
         finally:
             self._idle.put(worker)
 
@@ -131,7 +135,7 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._has_failed = False
 
-    def search(self, station: Station, overlap: list[Block], stretch: list[Block]) -> _Searched | None:
+    def search(self, watch: Watch, overlap: list[Block], stretch: list[Block]) -> _Searched | None:
         """None if the process fails. If the samples are the cause, the caller will meet the error itself."""
         if self._has_failed:
             return None
@@ -139,7 +143,7 @@ class _Worker:
             process = self._process = self._process or _start_process()
             assert process.stdin is not None
             assert process.stdout is not None
-            pickle.dump((station, overlap, stretch), process.stdin, pickle.HIGHEST_PROTOCOL)
+            pickle.dump((watch, overlap, stretch), process.stdin, pickle.HIGHEST_PROTOCOL)
             process.stdin.flush()
             return _Searched(*pickle.load(process.stdout))
         except (OSError, EOFError, pickle.PickleError) as error:
@@ -175,8 +179,7 @@ def _start_process() -> "subprocess.Popen[bytes]":
 def serve() -> None:
     """The life of a worker's process."""
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        station, overlap, stretch = pickle.load(sys.stdin.buffer)
-        watch = earthquake_watch(station)
+        watch, overlap, stretch = pickle.load(sys.stdin.buffer)
         _pushed(watch, overlap)
         from_ns = watch.run.resume_from_ns if watch.run else None
         # A detector that names the overlap's first sample would have liked more.

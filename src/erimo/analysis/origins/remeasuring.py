@@ -58,7 +58,7 @@ def remeasured(
     if (reading := _reading(station, view, event, travel, others)) is None:
         return None
     changes = {key: value for key, value in reading_fields(reading).items() if key not in _OWN}
-    flags = set(event.flags) - _OF_THE_WAVES | reading.flags
+    flags = set(event.flags) - _OF_THE_WAVES | set(changes["flags"])
     if stretch.times_ns[-1] < travel.s.latest_ns + (travel.s.latest_ns - travel.p.earliest_ns) // 2:
         flags.add(ONGOING)
     moved = event.s_time_ns is None or abs(event.s_time_ns - changes["s_time_ns"]) > NS_PER_S

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 from erimo.blocks import Block
@@ -27,8 +28,10 @@ def watched_channels(
     return max(groups, key=lambda group: (len(group), group[0].sample_rate_hz))
 
 
-def earthquake_watch(station: Station) -> "Watch":
-    return Watch(station, watched_channels(station), earthquakes.EarthquakeDetector)
+def earthquake_watch(station: Station, *, provisional: bool = True) -> "Watch":
+    """Without `provisional`, it gives each event's last revision alone, and takes less time."""
+    start = partial(earthquakes.EarthquakeDetector, provisional=provisional)
+    return Watch(station, watched_channels(station), start)
 
 
 def slow_watch(station: Station) -> "Watch":
@@ -41,8 +44,8 @@ def slow_watch(station: Station) -> "Watch":
 
 
 class EventDetector:
-    def __init__(self, station: Station) -> None:
-        self._watches = [earthquake_watch(station), slow_watch(station)]
+    def __init__(self, station: Station, *, provisional: bool = True) -> None:
+        self._watches = [earthquake_watch(station, provisional=provisional), slow_watch(station)]
 
     def push(self, block: Block) -> list[Event]:
         """The revisions that this block brings."""

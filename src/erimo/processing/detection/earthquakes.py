@@ -15,7 +15,7 @@ from erimo.events import Event
 from erimo.processing.detection.life import BEING_READ, NEXT, Finding, State
 from erimo.processing.detection.moments.step import Span
 from erimo.processing.detection.parameters import LIFE, TRIGGER
-from erimo.processing.detection.reading import Reading, read
+from erimo.processing.detection.reading import Look, Reading
 from erimo.processing.detection.record import SlidingRecord, Stretch
 from erimo.processing.detection.tracking import BACKGROUND_NS, TrackedEvent
 from erimo.processing.detection.trigger import MEMORY_CELLS, Alarm, Trigger
@@ -28,8 +28,10 @@ _KEPT_NS = 2 * BACKGROUND_NS + LIFE.looks_s[-1] * NS_PER_S
 class EarthquakeDetector:
     """Detection on one stretch of record without a long gap."""
 
-    def __init__(self, station: Station, channels: tuple[Channel, ...], start_ns: int) -> None:
-        self._station, self._channels = station, channels
+    def __init__(
+        self, station: Station, channels: tuple[Channel, ...], start_ns: int, *, provisional: bool = True
+    ) -> None:
+        self._station, self._channels, self._provisional = station, channels, provisional
         self._record = SlidingRecord()
         self._trigger = Trigger(
             rate_hz=channels[0].sample_rate_hz,
@@ -114,7 +116,9 @@ class EarthquakeDetector:
             alarm = self._alarms.popleft()
             if alarm.time_ns >= self._claimed_until_ns:
                 due_ns = alarm.time_ns + TRIGGER.onset_after_cells * self._cell_ns
-                self._candidate = TrackedEvent(self._station, self._channels, alarm, due_ns)
+                self._candidate = TrackedEvent(
+                    self._station, self._channels, alarm, due_ns, provisional=self._provisional
+                )
         return self._candidate
 
     def _look(self, event: TrackedEvent, now_ns: int, *, ending: bool) -> list[Event]:
@@ -122,20 +126,17 @@ class EarthquakeDetector:
         # The slow band rings for minutes after anything strong.
         wake_ends_ns = self._busy.end_ns + self._memory_ns // 2
         in_a_wake = event.read_ns is None and event.alarm.slow and event.alarm.time_ns < wake_ends_ns
-        if not (in_a_wake or self._still_stands(event, now_ns)) and (
-            reading := self._read(event.alarm, now_ns)
-        ):
-            event.reading, event.read_ns = reading, now_ns
-        looks_ns = (event.alarm.time_ns + look_s * NS_PER_S for look_s in LIFE.looks_s)
-        next_ns = None if ending else next((each for each in looks_ns if each > now_ns), None)
+        if not (in_a_wake or self._still_stands(event, now_ns)):
+            look = self._new_look(event.alarm, now_ns)
+            if look.shows_an_event:
+                event.take(look, now_ns)
+        next_ns = None if ending else event.next_look_ns(now_ns)
         finding = self._finding(event, now_ns, is_last=next_ns is None)
         event.state = NEXT[event.state, finding]
         if finding is not Finding.NOTHING:
             self._note_busy(event.alarm.time_ns)
         if event.state in BEING_READ:
-            # The follower's P can be placed once its S has shown, and it should not wait longer than that.
-            soon_ns = now_ns + LIFE.s_shown_s * NS_PER_S if event.reading.followed_ns else next_ns
-            event.due_ns = min(next_ns or now_ns, soon_ns or now_ns)
+            event.due_ns = next_ns or now_ns
         else:
             self._candidate = None
             if finding is not Finding.NOTHING:
@@ -145,38 +146,41 @@ class EarthquakeDetector:
     def _finding(self, event: TrackedEvent, now_ns: int, *, is_last: bool) -> Finding:
         if event.read_ns is None:
             return Finding.NOTHING
-        reading = event.reading
-        wait_s = LIFE.glitch_wait_s if reading.is_glitch else self._station.detection.longest_s_minus_p_s
-        is_followed = now_ns >= (reading.followed_ns or now_ns) + LIFE.s_shown_s * NS_PER_S
-        is_over = reading.certain and (reading.has_faded or reading.kind != "local")
-        stands = is_last or is_followed or (is_over and now_ns - event.alarm.time_ns >= wait_s * NS_PER_S)
         is_announced = event.state is State.ANNOUNCED
-        if stands and reading.kind == "local":
+        if not (is_last or event.stands(now_ns)):
+            return Finding.PROVISIONAL if is_announced or not self._may_be_more(event) else Finding.MAYBE_MORE
+        if event.reading.kind == "local":
             return Finding.LOCAL
-        if stands:
-            # Long periods soon after a local earthquake are its surface waves.
-            trailing = reading.kind == "distant" and self._in_a_coda(reading.time_ns)
-            return Finding.MORE if not is_announced and (trailing or self._host(reading)) else Finding.OTHER
+        return Finding.OTHER if is_announced or not self._is_more(event.reading) else Finding.MORE
+
+    def _may_be_more(self, event: TrackedEvent) -> bool:
+        """Whether earlier waves are still passing, and it has not yet shown itself to be anything else."""
         lingering = {each.reading.kind for each in self._open} - {"local"}
-        is_clear = reading.is_sure and reading.has_faded and "distant" not in lingering
-        is_clear |= reading.kind == "local" and reading.stands_out
-        in_doubt = lingering or (reading.kind != "local" and self._in_a_coda(reading.time_ns))
-        return Finding.PROVISIONAL if is_announced or is_clear or not in_doubt else Finding.MAYBE_MORE
+        if not lingering:
+            return self._in_a_coda(event.alarm.time_ns) and event.reading.kind != "local"
+        reading = event.reading
+        if reading.kind == "local" and reading.stands_out:
+            return False
+        return "distant" in lingering or not (reading.is_sure and reading.has_faded)
+
+    def _is_more(self, reading: Reading) -> bool:
+        # Long periods soon after a local earthquake are its surface waves.
+        return bool(self._host(reading)) or (reading.kind == "distant" and self._in_a_coda(reading.time_ns))
 
     def _still_stands(self, event: TrackedEvent, now_ns: int) -> bool:
         """Whether reading again can be spared: all its waves were seen, and nothing has triggered since."""
-        if event.read_ns is None or not (
-            event.reading.certain and event.reading.is_complete and not event.reading.followed_ns
-        ):
+        if event.read_ns is None or event.is_young(event.read_ns):
+            return False
+        if not (event.reading.certain and event.reading.is_complete) or event.reading.followed_ns:
             return False
         return not any(
             event.reading.span.end_ns < each.time_ns < now_ns and not each.slow for each in self._alarms
         )
 
-    def _read(self, alarm: Alarm, now_ns: int) -> Reading | None:
+    def _new_look(self, alarm: Alarm, now_ns: int) -> Look:
         stretch = self._record.between(alarm.time_ns - BACKGROUND_NS, now_ns)
         ends_ns = [min(past.span.end_ns, past.claimed_until_ns) for past in self._past[-1:]]
-        return read(
+        return Look(
             self._station,
             View(stretch, self._channels, alarm.time_ns),
             floor_ns=max(ends_ns, default=self._start_ns),

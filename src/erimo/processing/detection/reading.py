@@ -1,6 +1,7 @@
 """One look at the record around a trigger: what it is, its picks and its size."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from erimo.config.station import Station
 from erimo.events import Kind, Picking
 from erimo.processing.detection.classify import Verdict, classify, dwarfs_what_came_before
 from erimo.processing.detection.estimates import Distance
-from erimo.processing.detection.moments.measuring import Measured, measure_waves, waves_span
+from erimo.processing.detection.glitches import Glitch
+from erimo.processing.detection.moments.measuring import Measured, Waves, waves_span
 from erimo.processing.detection.moments.powers import measure_powers
 from erimo.processing.detection.moments.step import Span
 from erimo.processing.detection.parameters import GROUPING, TRIGGER
@@ -35,7 +37,7 @@ class Reading:
     s_time_ns: int | None = None
     distance: Distance | None = None
     picking: Picking | None = None
-    measured: Measured = field(default_factory=Measured)
+    waves: Waves | None = None
     is_glitch: bool = False
     is_sure: bool = False
     """Both P and S are seen, and no other reading is likely."""
@@ -46,6 +48,10 @@ class Reading:
     """The whole window that the spectrum takes has been recorded."""
     followed_ns: int | None = None
     """When a stronger earthquake began, so that nothing more of this one will be seen."""
+
+    @property
+    def measured(self) -> Measured:
+        return self.waves.measured if self.waves else Measured()
 
 
 class Analysis:
@@ -117,7 +123,6 @@ class Analysis:
         # Without P, the distance that the moment assumes rests on the coda and the spectrum.
         sized_at = phases.mean_distance if distance is phases.distance else distance
         picked = origin or (None if p is None else distance)
-        measured = measure_waves(self._station, shaking, phases, self.gauges, sized_at, picked)
         last = phases.s + round(GROUPING.surface_wave_lag * phases.lag) * (p is not None)
         # The near field of an unseen P moves the gauges too.
         lead_ns = 0 if p is not None else round(min(phases.lag / view.rate_hz, 10) * NS_PER_S)
@@ -127,8 +132,8 @@ class Analysis:
             s_time_ns=view.time_ns(phases.s),
             distance=picked,
             picking=phases.picking,
-            measured=measured,
-            flags=flags | measured.flags,
+            waves=Waves(self._station, shaking, phases, self.gauges, sized_at, picked),
+            flags=flags,
             is_sure=phases.is_sure and p is not None,
             span=Span(reading.span.start_ns - lead_ns, reading.span.end_ns),
             claimed_until_ns=view.time_ns(
@@ -137,33 +142,56 @@ class Analysis:
         )
 
 
-def read(
-    station: Station,
-    view: View,
-    *,
-    floor_ns: int,
-    cell_ns: int,
-    slow: bool,
-    distant_waves: bool,
-    in_a_coda: bool,
-) -> Reading | None:
-    """The first event from the trigger on, if any. What lies before `floor_ns` belongs to an earlier one."""
-    floor, cell = view.index(floor_ns), view.samples(cell_ns / NS_PER_S)
-    onset = _confirmed_onset(view, floor, cell, slow=slow) if view.gauges else None
-    shaking = None if onset is None else Shaking(view, floor=floor, onset=onset, stop=len(view))
-    if shaking is None or (in_a_coda and not _rises_from_coda(shaking)):
-        return _read_glitches(view, max(floor, view.trigger - 3 * cell), view.trigger + cell)
-    analysis = Analysis(station, shaking)
-    verdict = analysis.verdict(distant_waves=distant_waves)
-    while analysis.follows_a_foreshock:
-        stop = analysis.phases.start - view.samples(1)
-        earlier = Analysis(station, Shaking(view, floor=floor, onset=shaking.onset, stop=stop))
-        found = earlier.verdict(distant_waves=distant_waves)
-        if not _stands_alone(earlier, found, analysis, verdict):
-            break
-        analysis, verdict = earlier, found
-    reading = analysis.reading(verdict.kind, certain=verdict.certain)
-    return replace(reading, flags=reading.flags | set(verdict.flags))
+class Look:
+    """The first event from the trigger on. What lies before `floor_ns` belongs to an earlier one.
+
+    Whether there is one is quickly told. It is read only when asked, which spares a replay its early looks.
+    """
+
+    def __init__(
+        self,
+        station: Station,
+        view: View,
+        *,
+        floor_ns: int,
+        cell_ns: int,
+        slow: bool,
+        distant_waves: bool,
+        in_a_coda: bool,
+    ) -> None:
+        self._station, self._view, self._distant_waves = station, view, distant_waves
+        self._floor, cell = view.index(floor_ns), view.samples(cell_ns / NS_PER_S)
+        self._onset = _confirmed_onset(view, self._floor, cell, slow=slow) if view.gauges else None
+        if self._onset is not None and in_a_coda and not _rises_from_coda(self._shaking):
+            self._onset = None
+        first = max(self._floor, view.trigger - 3 * cell)
+        self._glitches = [each for each in view.glitches if first <= each.index <= view.trigger + cell]
+
+    @property
+    def shows_an_event(self) -> bool:
+        return self._onset is not None or bool(self._glitches)
+
+    @cached_property
+    def reading(self) -> Reading:
+        if self._onset is None:
+            return _read_glitches(self._view, self._glitches)
+        analysis = Analysis(self._station, self._shaking)
+        verdict = analysis.verdict(distant_waves=self._distant_waves)
+        while analysis.follows_a_foreshock:
+            stop = analysis.phases.start - self._view.samples(1)
+            shaking = Shaking(self._view, floor=self._floor, onset=self._onset, stop=stop)
+            earlier = Analysis(self._station, shaking)
+            found = earlier.verdict(distant_waves=self._distant_waves)
+            if not _stands_alone(earlier, found, analysis, verdict):
+                break
+            analysis, verdict = earlier, found
+        reading = analysis.reading(verdict.kind, certain=verdict.certain)
+        return replace(reading, flags=reading.flags | set(verdict.flags))
+
+    @cached_property
+    def _shaking(self) -> Shaking:
+        assert self._onset is not None
+        return Shaking(self._view, floor=self._floor, onset=self._onset, stop=len(self._view))
 
 
 def _stands_alone(earlier: Analysis, its_verdict: Verdict, later: Analysis, later_verdict: Verdict) -> bool:
@@ -200,10 +228,7 @@ def _rises_from_coda(shaking: Shaking) -> bool:
     return bool(shaking.peak_energy > GROUPING.aftershock_energy_ratio * np.sqrt(coda * earlier))
 
 
-def _read_glitches(view: View, start: int, stop: int) -> Reading | None:
-    glitches = [glitch for glitch in view.glitches if start <= glitch.index <= stop]
-    if not glitches:
-        return None
+def _read_glitches(view: View, glitches: list[Glitch]) -> Reading:
     time_ns = view.time_ns(min(glitch.index for glitch in glitches))
     end_ns = view.time_ns(max(glitch.index for glitch in glitches) + 2)
     return Reading(

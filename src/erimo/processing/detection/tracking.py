@@ -12,10 +12,9 @@ from erimo.events import REZERO, Event, Moment, Offset, Step
 from erimo.processing.detection.estimates import significant_digits
 from erimo.processing.detection.life import NEXT, Finding, State
 from erimo.processing.detection.moments.combined import ONGOING, with_combined_moment
-from erimo.processing.detection.moments.measuring import Measured
 from erimo.processing.detection.moments.step import Span, measure_step, with_step_moment
 from erimo.processing.detection.parameters import LIFE
-from erimo.processing.detection.reading import Reading
+from erimo.processing.detection.reading import Look, Reading
 from erimo.processing.detection.record import SlidingRecord, Stretch
 from erimo.processing.detection.trigger import Alarm
 from erimo.processing.rezeroing import measure_offset
@@ -40,18 +39,22 @@ def reading_fields(reading: Reading) -> dict[str, Any]:
         "distance_from": distance and "s_minus_p",
         "picking": reading.picking,
         "peak_nanostrain": significant_digits(reading.peak_nanostrain),
-        "flags": tuple(sorted(reading.flags)),
+        "flags": tuple(sorted(reading.flags | reading.measured.flags)),
         **reading.measured.estimates,
     }
 
 
 class TrackedEvent:
-    """`due_ns` is the time of its next piece of work. It has a `reading` once it has been looked at."""
+    """`due_ns` is the time of its next piece of work, and `read_ns` that of its last look.
 
-    reading: Reading
+    Without `provisional`, its last revision is its only one.
+    """
 
-    def __init__(self, station: Station, channels: tuple[Channel, ...], alarm: Alarm, due_ns: int) -> None:
-        self._station, self._channels = station, channels
+    def __init__(
+        self, station: Station, channels: tuple[Channel, ...], alarm: Alarm, due_ns: int, *, provisional: bool
+    ) -> None:
+        self._station, self._channels, self._provisional = station, channels, provisional
+        self._seen: Look | Reading | None = None
         self._id = f"{station.id}.{to_datetime(alarm.time_ns):%Y%m%dT%H%M%S}"
         self._last: Event | None = None
         self._background: Floats | None = None
@@ -60,8 +63,41 @@ class TrackedEvent:
         self.alarm, self.due_ns, self.state = alarm, due_ns, State.TRIGGERED
         self.read_ns: int | None = None
 
+    @property
+    def reading(self) -> Reading:
+        assert self._seen is not None
+        return self._seen.reading if isinstance(self._seen, Look) else self._seen
+
+    def take(self, look: Look, now_ns: int) -> None:
+        self._seen, self.read_ns = look, now_ns
+
+    def is_young(self, now_ns: int) -> bool:
+        """Whether it is too soon for any reading to stand."""
+        return now_ns - self.alarm.time_ns < LIFE.least_reading_s * NS_PER_S
+
+    def stands(self, now_ns: int) -> bool:
+        """Whether the reading is the last: its waves are over and no S can follow, or others have begun."""
+        if self.is_young(now_ns):
+            return False
+        reading = self.reading
+        if reading.followed_ns and now_ns >= reading.followed_ns + LIFE.s_shown_s * NS_PER_S:
+            return True
+        wait_ns = 0 if reading.is_glitch else self._station.detection.longest_s_minus_p_s * NS_PER_S
+        is_over = reading.certain and (reading.has_faded or reading.kind != "local")
+        return is_over and now_ns - self.alarm.time_ns >= wait_ns
+
+    def next_look_ns(self, now_ns: int) -> int | None:
+        looks_ns = (self.alarm.time_ns + look_s * NS_PER_S for look_s in LIFE.looks_s)
+        next_ns = next((each for each in looks_ns if each > now_ns), None)
+        if next_ns and self.read_ns and not self.is_young(now_ns) and self.reading.followed_ns:
+            # The follower's P can be placed once its S has shown, and it should not wait longer than that.
+            return min(next_ns, now_ns + LIFE.s_shown_s * NS_PER_S)
+        return next_ns
+
     def revise(self, *, step: Step | None = None, offset: Offset | None = None) -> list[Event]:
         """The next revision, unless it would say nothing new."""
+        if not (self._provisional or self.state is State.FINAL):
+            return []
         reading, last = self.reading, self._last
         if self.state is State.ANNOUNCED:
             reading = _provisional(reading, self.read_ns or 0)
@@ -99,7 +135,7 @@ class TrackedEvent:
         """Take a later trigger as more of the same."""
         self._active_until_ns = max(self._active_until_ns, reading.span.end_ns)
         if reading.kind == self.reading.kind:
-            self.reading = replace(self.reading, flags=self.reading.flags | reading.flags)
+            self._seen = replace(self.reading, flags=self.reading.flags | reading.flags)
 
     def goes_on(self, record: SlidingRecord, now_ns: int) -> bool:
         """Watch a distant earthquake or a disturbance; false once it is over."""
@@ -117,7 +153,7 @@ class TrackedEvent:
             self._active_until_ns = now_ns
             peak = max(reading.peak_nanostrain, float(np.abs(wiggles).max()))
             clipped = {"clipped"} if recent.clipped.any() else set()
-            self.reading = replace(reading, peak_nanostrain=peak, flags=reading.flags | clipped)
+            self._seen = replace(reading, peak_nanostrain=peak, flags=reading.flags | clipped)
         self.due_ns = now_ns + _WATCH_INTERVAL_NS
         calm = now_ns - self._active_until_ns >= _CALM_S[reading.kind] * NS_PER_S
         return not calm and now_ns - reading.time_ns < _LONGEST_S[reading.kind] * NS_PER_S
@@ -156,10 +192,8 @@ class TrackedEvent:
             step = with_step_moment(step, reading.distance, self._station)
         if step is not None and step.lower_bound:
             flags.add("clipped")
-        self.reading, self.state = (
-            replace(reading, flags=reading.flags | flags),
-            NEXT[self.state, Finding.OVER],
-        )
+        self._seen = replace(reading, flags=reading.flags | flags)
+        self.state = NEXT[self.state, Finding.OVER]
         return self.revise(step=step, offset=offset)
 
     def _lasting_offset(self, after: Stretch) -> tuple[Offset | None, bool]:
@@ -198,7 +232,7 @@ def _provisional(reading: Reading, now_ns: int) -> Reading:
         s_time_ns=None,
         distance=None,
         picking=None,
-        measured=Measured(),
+        waves=None,
         flags=flags,
     )
 

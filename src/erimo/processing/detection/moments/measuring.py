@@ -1,6 +1,7 @@
 """All that the waves of one local earthquake say of its size."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from erimo.config.station import Station
 from erimo.events import MomentEstimate
@@ -31,16 +32,28 @@ def waves_span(shaking: Shaking, start: int, end: int = 0) -> slice:
     return slice(max(0, start - view.samples(4)), max(min(stop, shaking.stop), start + 1))
 
 
-def measure_waves(
-    station: Station,
-    shaking: Shaking,
-    phases: Phases,
-    gauges: Participation,
-    distance: Distance,
-    picked: Distance | None,
-) -> Measured:
-    """Kasahara's relation takes the distance that was `picked` or given, and without one gives no moment."""
-    view, cycle = shaking.view, phases.cycle
+@dataclass(frozen=True)
+class Waves:
+    """They are measured only when asked, since most looks at an earthquake are never published.
+
+    Kasahara's relation takes the distance that was `picked` or given, and without one gives no moment.
+    """
+
+    station: Station
+    shaking: Shaking
+    phases: Phases
+    gauges: Participation
+    distance: Distance
+    picked: Distance | None
+
+    @cached_property
+    def measured(self) -> Measured:
+        return _measure(self)
+
+
+def _measure(waves: Waves) -> Measured:
+    station, shaking, phases, gauges = waves.station, waves.shaking, waves.phases, waves.gauges
+    view, cycle, distance, picked = shaking.view, phases.cycle, waves.distance, waves.picked
     dead_rows = tuple(row for row, dead in zip(view.gauges, gauges.dead, strict=True) if dead)
     # A gauge that is too noisy or too coarse to show the earthquake would drown the others.
     shows = gauges.witnesses & ~gauges.dead
