@@ -1,6 +1,7 @@
 """The background before a trigger, and the record with that background made white."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from erimo.blocks import Bools, Floats
 from erimo.processing.detection.parameters import PREPARATION
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Whitened:
     """Each channel's prediction error, scaled so that the background has a variance of at most 1."""
 
@@ -18,7 +19,7 @@ class Whitened:
     present: Bools
     rate_hz: float
 
-    @property
+    @cached_property
     def energy(self) -> Floats:
         """The mean square over the channels that have a sample."""
         energy: Floats = (self.errors**2).sum(axis=0) / np.maximum(self.present.sum(axis=0), 1)

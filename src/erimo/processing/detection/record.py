@@ -26,15 +26,18 @@ class Stretch:
 
     @classmethod
     def from_block(cls, block: Block, channels: tuple[Channel, ...]) -> Self:
-        stretch = cls.missing(block.times_ns(), len(channels))
+        times_ns, shape = block.times_ns(), (len(channels), len(block))
+        nanostrain, clipped = np.empty(shape), np.zeros(shape, dtype=bool)
         for row, channel in enumerate(channels):
-            if channel.name in block.channels:
-                source = block.channels.index(channel.name)
-                counts, present = block.counts[source], block.present[source]
-                nanostrain = to_nanostrain(channel, counts, times_ns=stretch.times_ns)
-                np.copyto(stretch.nanostrain[row], nanostrain, where=present)
-                stretch.clipped[row] = is_clipped(channel, counts) & present
-        return stretch
+            if channel.name not in block.channels:
+                nanostrain[row] = np.nan
+                continue
+            source = block.channels.index(channel.name)
+            counts, present = block.counts[source], block.present[source]
+            nanostrain[row] = to_nanostrain(channel, counts, times_ns=times_ns)
+            nanostrain[row, ~present] = np.nan
+            clipped[row] = is_clipped(channel, counts) & present
+        return cls(times_ns, nanostrain, clipped)
 
     @classmethod
     def joined(cls, parts: "list[Stretch]") -> Self:

@@ -71,11 +71,10 @@ class Trigger:
         if missing.any():
             energies = np.where(missing, 0.0, energies)
             valid_cells = _running_sum((~missing).astype(np.float64), band.long)[:, :count]
-        short = _running_sum(energies[:, band.long + band.lag :], band.short) / band.short
-        long = _running_sum(energies, band.long)[:, :count] / np.maximum(valid_cells, 1)
-        above = (short > band.stricter * self._energy_ratio * np.maximum(long, self._floor)) & (
-            valid_cells >= band.least_long
-        )
+        short = _running_sum(energies[:, band.long + band.lag :], band.short)
+        long = _running_sum(energies[:, : count + band.long - 1], band.long) / np.maximum(valid_cells, 1)
+        above = short > band.short * band.stricter * self._energy_ratio * np.maximum(long, self._floor)
+        above &= valid_cells >= band.least_long
         return np.asarray(above.any(axis=0))
 
 

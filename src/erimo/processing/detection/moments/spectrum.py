@@ -92,8 +92,9 @@ def _log_likelihood(powers: Powers, shares: Floats) -> Floats:
     above = hz > hz[clear].max(initial=0)
     limit_sigmas = SIZING.level_sigma_log10 + SIZING.ripple_sigma_log10 + SIZING.fall_sigma_log10 * above
     # With the bands on the first axis, each sum over them is one pass through memory.
-    models = shares.reshape(-1, len(hz)).T[:, None] + (drifts / powers.total).T[:, :, None].astype(np.float32)
-    logs = np.log10(models.reshape(len(hz), -1) + np.float32(1e-30)) / 2
+    by_band = np.ascontiguousarray(shares.reshape(-1, len(hz)).T)
+    models = by_band[:, None] + (drifts / powers.total + 1e-30).T[:, :, None].astype(np.float32)
+    logs = np.log(models.reshape(len(hz), -1)) * np.float32(0.5 / math.log(10))
     residuals = (np.log10(powers.signal / powers.total, where=clear, out=np.zeros(len(hz))) / 2)[clear, None]
     whitened = powers.whitening.astype(np.float32) @ (residuals.astype(np.float32) - logs[clear])
     # A band that is not clear is an upper limit. Only the worst counts, since their errors are much alike.

@@ -13,7 +13,10 @@ _LEAST_BACKGROUND_SAMPLES = 30
 
 def window_means(values: Floats, length: int) -> Floats:
     """The mean of `length` values from each position on, along the last axis."""
-    sums = np.cumsum(np.concatenate([np.zeros_like(values[..., :1]), values], axis=-1), axis=-1)
+    if length == 1:
+        return values
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
     return np.asarray((sums[..., length:] - sums[..., :-length]) / length)
 
 

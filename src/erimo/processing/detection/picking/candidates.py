@@ -96,7 +96,7 @@ class Candidates:
         found += filter(None, [self.shaped_p, first_arrival(view.whitened, shaking.first, shaking.peak + 1)])
         rises = [
             rise
-            for band in (shaking.whitened, shaking.main, shaking.lower)
+            for band in dict.fromkeys((shaking.whitened, shaking.main, shaking.lower))
             for window_s in PICKING.onset_windows_s
             for rise in self._rises(band, max(3, view.samples(window_s), band.width))
         ]

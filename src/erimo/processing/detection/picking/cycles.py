@@ -120,12 +120,12 @@ class CycleFinder:
         if len(middles) == 0:
             return None
         inside = (middles >= halves) & (middles + halves < count)
-        opening, turning = lobes[:, np.maximum(middles - halves, 0)], lobes[:, middles]
-        closing = lobes[:, np.minimum(middles + halves, count - 1)]
-        swings = (opening - 2 * turning + closing) / 6
-        squares = (swings**2).sum(axis=0)
+        opening, turning = lobes.take(middles - halves, axis=1, mode="clip"), lobes[:, middles]
+        closing = lobes.take(middles + halves, axis=1, mode="clip")
+        swings = (opening + closing - 2 * turning) / 6
+        squares = np.einsum("ijk,ijk->jk", swings, swings)
         # Without both outer lobes it is a step or half a cycle.
-        outer = np.minimum((opening * swings).sum(axis=0), (closing * swings).sum(axis=0))
+        outer = np.minimum(*(np.einsum("ijk,ijk->jk", each, swings) for each in (opening, closing)))
         energies = np.where(inside & (outer > _LEAST_OUTER_LOBE * squares), 6 * squares, 0.0)
         row, column = np.unravel_index(energies.argmax(), energies.shape)
         if energies[row, column] == 0:

@@ -22,12 +22,17 @@ class Band:
         self.width, self._motion = width, motion
         self.energy: Floats = (motion**2).mean(axis=0)
         self._sums = np.append(0, np.cumsum(self.energy))
+        self._smoothing = smoothing
+
+    @cached_property
+    def envelope(self) -> Floats:
         middles = np.arange(len(self.energy))
-        self.envelope = self.level(middles - smoothing // 2, middles + (smoothing + 1) // 2)
+        return self.level(middles - self._smoothing // 2, middles + (self._smoothing + 1) // 2)
 
     def _within(self, start: ArrayLike, stop: ArrayLike) -> tuple[Indices, Indices]:
-        first = np.clip(np.rint(start), 0, len(self.energy) - 1).astype(np.int64)
-        return first, np.clip(np.rint(stop), first + 1, len(self.energy)).astype(np.int64)
+        count = len(self.energy)
+        first = np.minimum(np.maximum(np.rint(start), 0), count - 1).astype(np.int64)
+        return first, np.minimum(np.maximum(np.rint(stop), first + 1), count).astype(np.int64)
 
     def level(self, start: ArrayLike, stop: ArrayLike) -> Floats:
         first, last = self._within(start, stop)
@@ -74,8 +79,9 @@ class Band:
 
     @cached_property
     def _products(self) -> Floats:
-        motion = np.pad(self._motion, ((0, 0), (1, 0))).T
-        return np.asarray(np.cumsum(motion[:, :, None] * motion[:, None, :], axis=0))
+        products = np.zeros((len(self._motion), len(self._motion), len(self.energy) + 1))
+        np.cumsum(self._motion[:, None] * self._motion, axis=2, out=products[:, :, 1:])
+        return np.moveaxis(products, 2, 0)
 
 
 class Shaking:
@@ -114,7 +120,8 @@ class Shaking:
 
 def _passed(view: View, width: int, stop: int) -> Floats:
     """Second differences of means over `width` samples, which lag nothing that comes later."""
-    steps = np.pad(view.gauge_steps[:, :stop], ((0, 0), (3 * width - 2, 0)), mode="edge")
+    steps = view.gauge_steps[:, :stop]
+    steps = np.concatenate([steps[:, :1].repeat(3 * width - 2, axis=1), steps], axis=1)
     slopes = window_means(window_means(steps, width), width) * width
     motion = slopes[:, width:] - slopes[:, :-width]
     chunk = max(16, view.samples(PREPARATION.noise_chunk_s), 4 * width)
