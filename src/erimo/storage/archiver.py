@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ CURSOR = "archive"
 LONGEST_WAIT_S = 900.0
 
 _BATCH_SAMPLES = 1 << 18
+# A backlog waits for the disk this seldom.
+_BATCHES_A_COMMIT = 16
 _MOST_SAMPLES_IN_A_RECORD = 721
 # Joining a run to the one before must not move its times by more than miniSEED 2's basic tick.
 _JOIN_TOLERANCE_NS = 100_000
@@ -71,8 +74,11 @@ class Archiver:
     def archive_pending(self, *, final: bool) -> None:
         try:
             end = self._journal.end
-            while self._position < end and self._take_batch():
-                self._commit()
+            for number in count(1):
+                if not (self._position < end and self._take_batch()):
+                    break
+                if number % _BATCHES_A_COMMIT == 0:
+                    self._commit()
             for name, tail in list(self._tails.items()):
                 if final or self._clock() - tail.sources[0].read_s >= LONGEST_WAIT_S:
                     self._write(name, keep_tail=False)

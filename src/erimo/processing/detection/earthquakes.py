@@ -169,9 +169,10 @@ class EarthquakeDetector:
 
     def _still_stands(self, event: TrackedEvent, now_ns: int) -> bool:
         """Whether reading again can be spared: all its waves were seen, and nothing has triggered since."""
-        if event.read_ns is None or event.is_young(event.read_ns):
-            return False
-        if not (event.reading.certain and event.reading.is_complete) or event.reading.followed_ns:
+        if (
+            not (event.may_end and event.reading.certain and event.reading.is_complete)
+            or event.reading.followed_ns
+        ):
             return False
         return not any(
             event.reading.span.end_ns < each.time_ns < now_ns and not each.slow for each in self._alarms

@@ -171,6 +171,14 @@ class Look:
     def shows_an_event(self) -> bool:
         return self._onset is not None or bool(self._glitches)
 
+    @property
+    def peak_ns(self) -> int | None:
+        return None if self._onset is None else self._view.time_ns(self._shaking.peak)
+
+    @property
+    def waves_have_passed(self) -> bool:
+        return self._onset is None or waves_span(self._shaking, self._onset).stop < len(self._view)
+
     @cached_property
     def reading(self) -> Reading:
         if self._onset is None:

@@ -13,7 +13,7 @@ from erimo.processing.detection.estimates import significant_digits
 from erimo.processing.detection.life import NEXT, Finding, State
 from erimo.processing.detection.moments.combined import ONGOING, with_combined_moment
 from erimo.processing.detection.moments.step import Span, measure_step, with_step_moment
-from erimo.processing.detection.parameters import LIFE
+from erimo.processing.detection.parameters import GROUPING, LIFE
 from erimo.processing.detection.reading import Look, Reading
 from erimo.processing.detection.record import SlidingRecord, Stretch
 from erimo.processing.detection.trigger import Alarm
@@ -59,9 +59,11 @@ class TrackedEvent:
         self._last: Event | None = None
         self._background: Floats | None = None
         self._before: Stretch | None = None
-        self._active_until_ns = alarm.time_ns
+        self._active_until_ns = self._known_peak_ns = alarm.time_ns
         self.alarm, self.due_ns, self.state = alarm, due_ns, State.TRIGGERED
         self.read_ns: int | None = None
+        self.may_end = False
+        """Whether its last look can be the last. Any other only serves a provisional revision."""
 
     @property
     def reading(self) -> Reading:
@@ -69,30 +71,36 @@ class TrackedEvent:
         return self._seen.reading if isinstance(self._seen, Look) else self._seen
 
     def take(self, look: Look, now_ns: int) -> None:
-        self._seen, self.read_ns = look, now_ns
-
-    def is_young(self, now_ns: int) -> bool:
-        """Whether it is too soon for any reading to stand."""
-        return now_ns - self.alarm.time_ns < LIFE.least_reading_s * NS_PER_S
+        """A look may end the reading once the waves have passed, or if a later earthquake may have begun."""
+        self._seen, self.read_ns, age_s = look, now_ns, (now_ns - self.alarm.time_ns) / NS_PER_S
+        if age_s < LIFE.least_reading_s:
+            return
+        peak_ns = look.peak_ns or 0
+        is_new_peak = peak_ns - self._known_peak_ns >= GROUPING.settling_s * NS_PER_S
+        self.may_end = is_new_peak or look.waves_have_passed or self._is_past_s(now_ns)
+        if now_ns - peak_ns >= LIFE.s_shown_s * NS_PER_S:
+            self._known_peak_ns = peak_ns
 
     def stands(self, now_ns: int) -> bool:
         """Whether the reading is the last: its waves are over and no S can follow, or others have begun."""
-        if self.is_young(now_ns):
+        if not self.may_end:
             return False
         reading = self.reading
         if reading.followed_ns and now_ns >= reading.followed_ns + LIFE.s_shown_s * NS_PER_S:
             return True
-        wait_ns = 0 if reading.is_glitch else self._station.detection.longest_s_minus_p_s * NS_PER_S
         is_over = reading.certain and (reading.has_faded or reading.kind != "local")
-        return is_over and now_ns - self.alarm.time_ns >= wait_ns
+        return is_over and (reading.is_glitch or self._is_past_s(now_ns))
 
     def next_look_ns(self, now_ns: int) -> int | None:
         looks_ns = (self.alarm.time_ns + look_s * NS_PER_S for look_s in LIFE.looks_s)
         next_ns = next((each for each in looks_ns if each > now_ns), None)
-        if next_ns and self.read_ns and not self.is_young(now_ns) and self.reading.followed_ns:
+        if next_ns and self.may_end and self.reading.followed_ns:
             # The follower's P can be placed once its S has shown, and it should not wait longer than that.
             return min(next_ns, now_ns + LIFE.s_shown_s * NS_PER_S)
         return next_ns
+
+    def _is_past_s(self, now_ns: int) -> bool:
+        return now_ns - self.alarm.time_ns >= self._station.detection.longest_s_minus_p_s * NS_PER_S
 
     def revise(self, *, step: Step | None = None, offset: Offset | None = None) -> list[Event]:
         """The next revision, unless it would say nothing new."""
