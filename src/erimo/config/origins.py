@@ -25,11 +25,20 @@ def _query_address(url: str) -> str:
 
 class Origins(Section):
     fdsn_url: Annotated[str, AfterValidator(_query_address)] | None = None
+    """An FDSN event service to poll: its host, or its whole address."""
     fdsn_format: Literal["xml", "text"] = "xml"
+    """Text is smaller, but has no mechanisms."""
     poll_every_s: float = Field(default=300.0, ge=1, le=86_400)
+    """The time between polls."""
     timeout_s: float = Field(default=60.0, gt=0, le=600)
+    """The longest wait for an answer."""
     look_back_h: float = Field(default=48.0, ge=1, le=720)
+    """How far back each poll asks. After an outage it also covers the time missed, up to 30 days."""
     max_radius_deg: float = Field(default=10.0, gt=0, le=180)
+    """The radius of the search around the station."""
     min_magnitude: float = Field(default=2.5, ge=-5, le=10)
+    """The least magnitude within that radius."""
     distant_min_magnitude: float = Field(default=6.0, ge=0, le=10)
+    """The least magnitude anywhere else on Earth."""
     mqtt_topic: Annotated[str, matching(_TOPIC, "an MQTT topic such as erimo/origins/#")] | None = None
+    """A topic that brings origins, on the broker of `[mqtt]`. Wildcards are allowed."""
