@@ -98,8 +98,9 @@ def test_what_is_no_strain_is_a_gap(value):
     assert tally.last_fault.startswith("AB = ")
 
 
-def test_decimal_lines_recover_from_garbage():
-    rng, (decoder, _) = random.Random(1), lines(units="nanostrain")
+@pytest.mark.parametrize("separator", [",", "any"])
+def test_decimal_lines_recover_from_garbage(separator):
+    rng, (decoder, _) = random.Random(1), lines(units="nanostrain", separator=separator)
     for _ in range(500):
         decoder.feed(rng.choice([rng.randbytes(300), bytes(rng.choices(b"0123456789.,,eE+-\n", k=60))]))
         assert decoder.feed(b"\n1.36,0,0\n")[-1].counts == (513, 512, 512)

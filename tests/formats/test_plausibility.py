@@ -1,5 +1,7 @@
 """Columns whose values show that their heading's usual meaning is not theirs, and agencies' own headings."""
 
+import contextlib
+import random
 import re
 
 import pytest
@@ -55,11 +57,11 @@ def tops(path, **options):
 
 
 def weights(path, **options):
-    return [each.weight for each in read_picks(path, **options)["1"]]
+    return [each.weight for picks in read_picks(path, **options).values() for each in picks]
 
 
 def takeoffs(path, **options):
-    return [round(each.takeoff_deg) for each in read_polarities(path, **options)["table"]]
+    return [round(each.takeoff_deg or 0) for each in read_polarities(path, **options)["table"]]
 
 
 def series(path, note, table):
@@ -238,6 +240,30 @@ def test_agencies_headings(read, headings, time):
 )
 def test_loggers_layouts(read, text, name, unit):
     assert read(series, text) == {name: (unit, parse_time(WHEN), 1.5, -2)}
+
+
+def test_a_quoted_header_keeps_its_ids_and_a_full_width_type_its_meaning(read):
+    text = f'"#EventID"|"Time"|"EventType"\n"a"|"{WHEN}"|"\uff45\uff51"\n'
+    assert [each.id for each in read(read_catalog, text).earthquakes] == ["a"]
+
+
+def test_garbled_tables_are_read_or_refused(read):
+    rng = random.Random(1)
+    sound = [(reader, text) for reader, text, _ in DOUBTFUL]
+    sound += [(series, "# a\n2024-06-03 16:00:00,1,2\n2024-06-03 16:00:01,2,3\n")] * 3
+    sound += [(series, "2024 6 3 16 0 0 1\n2024 6 3 16 0 1 2\n2024 6 3 16 0 2 3\n")] * 3
+    sound += [(magnitudes, events("ML,Mw", "0,1", "2,", ",9.9"))] * 2
+    for _ in range(300):
+        reader, text = rng.choice(sound)
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(text))
+            text = (
+                text[:at]
+                + rng.choice(["", "9e99", "nan", *'09-.,;#" \n\r\0²'])
+                + text[at + rng.randrange(3) :]
+            )
+        with contextlib.suppress(InputError):
+            assert isinstance(read(reader, text), list | dict)
 
 
 def test_plot_does_not_draw_a_catalogue_as_strain(tmp_path):

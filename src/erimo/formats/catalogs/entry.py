@@ -1,5 +1,6 @@
 """One event of a catalogue, whatever the file's format."""
 
+import unicodedata
 from dataclasses import dataclass
 
 EARTHQUAKE = "earthquake"
@@ -66,6 +67,6 @@ def is_withdrawn(status: str | None) -> bool:
 
 def event_type(text: str) -> str:
     """In QuakeML's words. An event of no stated type is an earthquake."""
-    words = " ".join(text.replace("_", " ").casefold().split())
+    words = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").casefold().split())
     says_so = "earthquake" in words and not words.startswith(("not ", "non"))
     return EARTHQUAKE if says_so or words in _ALSO_EARTHQUAKES else words

@@ -125,4 +125,4 @@ class Namer:
 
 def _letters(key: str) -> str:
     """Without the marks between words. One between two digits stays, since `ch1_1` is not `ch11`."""
-    return _BETWEEN_WORDS.sub("", key)
+    return _BETWEEN_WORDS.sub("", key.lstrip("#"))
