@@ -71,6 +71,8 @@ def port_error(port: str, error: Exception) -> PortError:
     """Why `port` could not be opened."""
     if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
         return PortBusyError(f"{port}: in use by another program, such as another `erimo run`")
+    if isinstance(error, termios.error) and error.args[0] == errno.EINVAL:
+        return PortError(f"{port}: the port does not take this baud, data_bits, parity or stop_bits")
     return PortError(f"{port}: {_cause(error)}")
 
 
