@@ -8,6 +8,7 @@ small waves beside each named one, so they hold at any date with no further fact
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import erfa
 import numpy as np
@@ -23,7 +24,7 @@ JULIAN_DATE_1970 = 2_440_587.5
 # TT - UTC since 2017. A minute's error moves the Moon by half an arc minute, so no leap seconds are needed.
 TT_AHEAD_DAYS = 69.184 / 86_400
 
-_TIMES_AT_ONCE = 10_000
+_TIMES_AT_ONCE = 4096
 _RADIUS_M = 6_378_137.0
 _FLATTENED = (1 - 1 / 298.257) ** 2
 _CYCLES_PER_DAY = (0.96613681, 0.03660110, 0.00273791, 0.00030946, 0.00014709, 0.00000013)
@@ -80,9 +81,15 @@ def wave_phasors(waves: Sequence[Wave], times_ns: NDArray[np.int64]) -> Phasors:
     angles = np.array(
         [lunar_time, moon, sun, moon - erfa.fal03(centuries), -node, sun - erfa.falp03(centuries)]
     )
-    turns = [math.copysign(1, wave.height_m) * (1j, 1, -1)[wave.order - 1] for wave in waves]
-    arguments = np.array([wave.multiples for wave in waves]) @ angles
-    return np.asarray(np.array(turns)[:, None] * np.exp(1j * arguments))
+    # Waves share their few multiples of each angle, and a product is far quicker than an exponential.
+    factor = cache(lambda number, multiple: np.exp(1j * multiple * angles[number]))
+    phasors = np.empty((len(waves), len(utc_days)), np.complex128)
+    for row, wave in zip(phasors, waves, strict=True):
+        row[:] = math.copysign(1, wave.height_m) * (1j, 1, -1)[wave.order - 1]
+        for number, multiple in enumerate(wave.multiples):
+            if multiple:
+                row *= factor(number, multiple)
+    return phasors
 
 
 def wave_strain_nanostrain(wave: Wave, *, latitude: float, longitude: float, azimuth_deg: float) -> complex:
@@ -125,5 +132,10 @@ def constituent_phasors(names: Collection[str], times_ns: NDArray[np.int64]) -> 
         [abs(wave.height_m / leader.height_m) * (groups[wave] is leader) for wave in WAVES]
         for leader in (CONSTITUENTS[name] for name in names)
     ]
-    pieces = np.array_split(times_ns, len(times_ns) // _TIMES_AT_ONCE + 1)
-    return np.hstack([np.array(shares) @ wave_phasors(WAVES, piece) for piece in pieces])
+    phasors = np.empty((len(shares), len(times_ns)), np.complex128)
+    for start in range(0, len(times_ns), _TIMES_AT_ONCE):
+        part = slice(start, start + _TIMES_AT_ONCE)
+        phasors[:, part] = (np.array(shares) @ wave_phasors(WAVES, times_ns[part]).view(np.float64)).view(
+            complex
+        )
+    return phasors
