@@ -8,10 +8,13 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from pymseed import MS3Record
 
 from erimo.blocks import TimingQuality
 from erimo.formats.mseed.timing import quality_of
+from erimo.formats.waveforms.merge import MAX_BLOCK_SAMPLES
+from erimo.times import NS_PER_S
 
 _FIXED_BYTES = 48
 _CLOCK = struct.Struct(">24xBBBxHH")  # hour, minute, second, ten-thousandths, and then the sample count
@@ -19,6 +22,11 @@ _DATE_AND_OFFSETS = struct.Struct(">20xHH20xHH")  # year, day, offsets of the da
 _BLOCKETTE = struct.Struct(">HH")
 _BLOCKETTE_BYTES = {100: 12, 1000: 8, 1001: 8}
 _MOST_FORMS = 256
+_CLOCKS = np.dtype([("hms", "u1", 3), ("unused", "u1"), ("part", ">u2"), ("count", ">u2")])
+_IS_IN_A_NUMBER = np.isin(np.arange(256), list(b"0123456789 \0"))
+# Looking at records together pays only if there are this many in a row.
+_LEAST_JOINED, _MOST_JOINED = 24, 256
+_JOIN_TOLERANCE_NS = 2000
 
 
 class Kind(NamedTuple):
@@ -42,15 +50,22 @@ class _Form(NamedTuple):
     after: bytes | None
 
 
-def headers(buffer: bytes) -> Iterator[Header]:
-    """Of records that follow each other without a break. It raises as `MS3Record.from_buffer` does."""
+def headers(buffer: bytes, *, joined: bool = False) -> Iterator[Header]:
+    """Of records that follow each other without a break. It raises as `MS3Record.from_buffer` does.
+
+    If `joined`, records of one form whose samples run on to the microsecond may come as one long record.
+    """
     forms: dict[bytes, _Form] = {}
     records: Iterator[MS3Record] | None = None
-    offset = 0
+    offset = join_from = 0
     while offset < len(buffer):
         key = buffer[offset + 6 : offset + 24] + buffer[offset + 32 : offset + _FIXED_BYTES]
         if (form := forms.get(key)) and (header := _read_as(form, buffer, offset)):
             records = None
+            if joined and offset >= join_from:
+                header = _joined(form, header, buffer, offset)
+                if header[0].record_bytes < _LEAST_JOINED * form.kind.record_bytes:
+                    join_from = offset + 4 * _LEAST_JOINED * form.kind.record_bytes
         else:
             records = records or MS3Record.from_buffer(memoryview(buffer)[offset:])
             if (record := next(records, None)) is None:
@@ -82,6 +97,33 @@ def _read_as(form: _Form, buffer: bytes, offset: int) -> Header | None:
             return None
         microseconds += (buffer[place] ^ 0x80) - 0x80
     return kind, midnight_ns + microseconds * 1000, count
+
+
+def _joined(form: _Form, first: Header, buffer: bytes, offset: int) -> Header:
+    """`first`, with the records after it that `_read_as` would take, and that continue it."""
+    kind, size = form.kind, form.kind.record_bytes
+    available = min((len(buffer) - offset) // size, _MOST_JOINED)
+    if available < _LEAST_JOINED or not 1e-9 < kind.rate_hz < 1e9:
+        return first
+    records = np.frombuffer(buffer, np.uint8, available * size, offset).reshape(available, size)
+    place = _FIXED_BYTES + len(form.before)
+    heads = records[:, : place if form.after is None else place + 3 + len(form.after)]
+    differs = heads != heads[0]
+    differs[:, :6] = ~_IS_IN_A_NUMBER[records[:, :6]]
+    differs[:, 24:32] = differs[:, place : place + 3] = False
+    clocks = np.ascontiguousarray(records[:, 24:32]).view(_CLOCKS)[:, 0]
+    parts, counts = clocks["part"].astype(np.int64), clocks["count"].astype(np.int64)
+    microseconds = clocks["hms"] @ np.array([3600, 60, 1]) * 1_000_000 + parts * 100
+    if form.after is not None:
+        microseconds += records[:, place].view(np.int8)
+    totals = counts.cumsum()
+    steps_ns = (microseconds - microseconds[0]) * 1000 - (totals - counts) * (NS_PER_S / kind.rate_hz)
+    is_sound = (
+        ~differs.any(axis=1) & (clocks["hms"] < (24, 60, 60)).all(axis=1) & (parts < 10_000) & (counts > 0)
+    )
+    continues = is_sound & (np.abs(steps_ns) <= _JOIN_TOLERANCE_NS) & (totals <= MAX_BLOCK_SAMPLES)
+    number = max(1, available if continues.all() else int(continues.argmin()))
+    return kind._replace(record_bytes=number * size), first[1], int(totals[number - 1])
 
 
 def _form_of(header: Header, record: bytes) -> _Form | None:

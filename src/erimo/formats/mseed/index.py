@@ -128,7 +128,7 @@ def _records(path: Path, file: BinaryIO, note: Note) -> Iterator[tuple[int, Head
     while chunk := _read_at(file, offset, wanted_bytes):
         chunk_offset, at_end = offset, len(chunk) < wanted_bytes
         try:
-            for header in headers(chunk):
+            for header in headers(chunk, joined=True):
                 yield offset, header
                 offset += header[0].record_bytes
                 any_record = True

@@ -111,14 +111,15 @@ class _Merger:
         for row, name in enumerate(piece.channels):
             place = self._channels.index(name), slice(start, start + count)
             counts, given, taken = piece.counts[row, :count], piece.present[row, :count], block.present[place]
-            if taken.any():
-                differing = np.flatnonzero(given & taken & (counts != block.counts[place]))
-                if len(differing):
-                    self._conflicts[name] += len(differing)
-                    first_ns = piece.grid.time_ns(piece.first_index + differing[0])
-                    self._first_conflict_ns.setdefault(name, first_ns)
-                given = given & ~taken
-            np.copyto(block.counts[place], counts, where=given)
+            if not taken.any():
+                block.counts[place], block.present[place] = counts if given.all() else counts * given, given
+                continue
+            differing = np.flatnonzero(given & taken & (counts != block.counts[place]))
+            if len(differing):
+                self._conflicts[name] += len(differing)
+                first_ns = piece.grid.time_ns(piece.first_index + differing[0])
+                self._first_conflict_ns.setdefault(name, first_ns)
+            np.copyto(block.counts[place], counts, where=given & ~taken)
             taken |= given
         return piece.cut(count, len(piece))
 
@@ -130,7 +131,7 @@ class _Merger:
 
     def _say_if_shifted(self, piece: Block, place: Block) -> None:
         shift_ns = max(abs(piece.start_ns - place.start_ns), abs(piece.end_ns - place.end_ns))
-        shift = float(shift_ns / place.grid.period_ns)
+        shift = shift_ns / float(place.grid.period_ns)
         if shift > SHIFT_WORTH_SAYING and not self._shifted.issuperset(piece.channels):
             self._shifted.update(piece.channels)
             self._note(
