@@ -105,6 +105,23 @@ class Block:
     def times_ns(self) -> Times:
         return self.grid.times_ns(self.first_index, len(self))
 
+    def bin_starts(self, bin_ns: int) -> tuple[NDArray[np.intp], Times]:
+        """As `bin_starts` gives them, with those samples' times. It is quick where bins hold many samples."""
+        grid, first = self.grid, self.first_index
+        numbers = range(self.start_ns // bin_ns + 1, grid.time_ns(first + len(self) - 1) // bin_ns + 1)
+        if len(numbers) > len(self) // 64:
+            times_ns = self.times_ns()
+            firsts = bin_starts(times_ns, bin_ns)
+            return firsts, times_ns[firsts]
+        samples, span_ns = grid.rate_hz.numerator, grid.rate_hz.denominator * NS_PER_S
+        indexes = [
+            int(first),
+            *(-((grid.origin_ns - each * bin_ns) * samples // span_ns) for each in numbers),
+        ]
+        return np.array(indexes) - first, np.array(
+            [grid.origin_ns + each * span_ns // samples for each in indexes]
+        )
+
     def cut(self, start: int, stop: int) -> Self:
         """Samples `start` up to `stop` of this block, with their times unchanged."""
         start, stop, _ = slice(start, stop).indices(len(self))

@@ -2,6 +2,8 @@
 
 import os
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -11,10 +13,10 @@ import erimo
 from erimo.analysis.plots.strips import read_strips
 from erimo.analysis.series import regular_series, stored_series
 from erimo.storage.folder import DataFolder
-from erimo.storage.summaries import HOUR_NS, MINUTE_NS, Summaries
+from erimo.storage.summaries import CELL_NS, HOUR_NS, MINUTE_NS, SUMS, Summaries
 from erimo.storage.traces import UNFILTERED, archived_days, read_envelopes
 from erimo.times import NS_PER_DAY, NS_PER_S
-from tests.support.stations import START_NS, make_block, make_station
+from tests.support.stations import SITE, START_NS, make_block, make_station
 from tests.support.stores import make_event
 
 STATION = make_station({"sample_rate_hz": 0.05})
@@ -129,3 +131,76 @@ def test_the_page_and_the_plots_share_them(folder, monkeypatch):
             pages.fill(day, archived[day])
         monkeypatch.setattr(folder, "read", None)
         assert len(read_strips(folder, START_NS, START_NS + 2 * NS_PER_DAY)[1].envelope.low) == 2880
+
+
+def test_long_plain_blocks_give_what_their_samples_give_one_by_one(tmp_path):
+    """At 6.15 Hz a sample falls on every minute, to the nanosecond. The scale changes in the second block."""
+    later = {"start": "2024-06-03T20:00:07Z", "nanostrain_per_count": 0.3, "zero_count": 500}
+    station = make_station({"nanostrain_per_count": -0.7, "calibrations": [later]})
+    block = make_block(station, np.random.default_rng(0).integers(1, 1023, (3, 160_000)))
+    traces, span_ns = [("AB", UNFILTERED), ("AB", SUMS)], (START_NS, START_NS + 8 * HOUR_NS)
+    with DataFolder.open(tmp_path, station) as folder, closing(Summaries(station, folder)) as summaries:
+        folder.journal.append(block)
+        folder.archive_pending(final=True)
+        assert summaries.cover(traces, span_ns, HOUR_NS) == ([span_ns], [])
+        minutes = summaries.read(traces[:1], *span_ns, MINUTE_NS)[traces[0]]
+        starts_ns, sums = summaries.sums("AB", *span_ns)
+        times_ns = np.concatenate([each.times_ns() for each in folder.read()])
+    is_early = times_ns < START_NS + 14_407 * NS_PER_S
+    values = np.where(is_early, -0.7 * (block.counts[0] - 512), 0.3 * (block.counts[0] - 500))
+    within = [values[times_ns // MINUTE_NS * MINUTE_NS == each] for each in minutes.times_ns]
+    assert sum(map(len, within)) == len(block)
+    np.testing.assert_allclose(minutes[1:], [list(map(min, within)), list(map(max, within))], atol=1e-3)
+    cells = (times_ns - starts_ns[0]) // CELL_NS
+    expected = [np.bincount(cells, each) for each in (None, times_ns % CELL_NS, values)]
+    np.testing.assert_allclose(sums, expected, rtol=1e-9, atol=1e-6)
+
+
+def test_a_look_with_another_station_file_spoils_nothing_and_gets_its_own_answer(folder, monkeypatch):
+    span_ns = START_NS, START_NS + 5 * NS_PER_DAY
+    (strip, *_) = read_strips(folder, *span_ns)
+    with DataFolder.read_only(folder.path, make_station({"sample_rate_hz": 0.05, "zero_count": 9})) as other:
+        assert_as_from_samples(other)
+    elsewhere = make_station({"sample_rate_hz": 0.05}, station={**SITE, "location": "10"})
+    with DataFolder.read_only(folder.path, elsewhere) as other:
+        assert len(read_strips(other, *span_ns)[0].envelope.low) == 0
+    monkeypatch.setattr(DataFolder, "read", None)
+    with DataFolder.read_only(
+        folder.path, make_station({"sample_rate_hz": 0.05, "azimuth_deg": 1})
+    ) as turned:
+        np.testing.assert_array_equal(read_strips(turned, *span_ns)[0].envelope, strip.envelope)
+
+
+def test_on_a_full_disk_the_summaries_stay_and_only_the_new_days_are_read(folder, monkeypatch):
+    assert_as_from_samples(folder)
+    add(folder, 5, 40)
+    connect, read, spans_ns = sqlite3.connect, folder.read, []
+
+    def with_no_room(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.execute("PRAGMA max_page_count = 1")
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", with_no_room)
+    monkeypatch.setattr(
+        folder, "read", lambda *span, **options: spans_ns.append(span) or read(*span, **options)
+    )
+    found = stored_series(folder, WHOLE)
+    assert min(spans_ns)[0] > START_NS + 4 * NS_PER_DAY
+    np.testing.assert_allclose(
+        found.nanostrain["AB"], regular_series(STATION, read()).nanostrain["AB"], atol=1e-7
+    )
+
+
+def test_a_writer_that_is_killed_in_a_commit_leaves_them_sound(folder):
+    assert_as_from_samples(folder)
+    (file,) = (folder.path / "cache").iterdir()
+    program = (
+        "import os, sqlite3, sys; database = sqlite3.connect(sys.argv[1]);"
+        "database.execute('PRAGMA cache_size = 1');"
+        "database.execute('UPDATE bins SET packed = zeroblob(99999)'); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", program, file], check=True)
+    assert file.with_name(f"{file.name}-journal").exists()
+    assert_as_from_samples(folder)
+    assert file.exists()

@@ -21,10 +21,7 @@ class Cells:
         counts = block.counts[row]
         usable = block.present[row] & ~is_clipped(self.channel, counts)
         ends_ns = times_ns[[0, -1]]
-        near_offset = (
-            (self._offsets.starts_ns <= ends_ns[1] + NS_PER_S)
-            & (self._offsets.ends_ns >= ends_ns[0] - NS_PER_S)
-        ).any()
+        near_offset = self._is_near_offset(*ends_ns)
         if near_offset:
             usable &= ~self._offsets.under_way(times_ns)
         if not usable.all():
@@ -39,6 +36,32 @@ class Cells:
         self._numbers.append(numbers)
         self._sums.append(
             np.array([sizes, np.add.reduceat(lags_ns, firsts), np.add.reduceat(values, firsts)])
+        )
+
+    def add_plain(self, block: Block, row: int) -> bool:
+        """As `add`, without each sample's time. It declines a row that has gaps, clipping or any change."""
+        counts, (lowest, highest) = block.counts[row], self.channel.count_range
+        if not is_plain(self.channel, block, row) or self._is_near_offset(block.start_ns, block.end_ns):
+            return False
+        if counts.min() <= lowest or counts.max() >= highest:
+            return False
+        firsts, firsts_ns = block.bin_starts(self._cell_ns)
+        sizes = (np.append(firsts[1:], len(block)) - firsts).astype(np.float64)
+        lags_ns = sizes * (firsts_ns % self._cell_ns + (sizes - 1) / 2 * float(block.grid.period_ns))
+        if self.channel.gladwin_gap_m:
+            totals = np.add.reduceat(to_nanostrain(self.channel, counts, times_ns=block.start_ns), firsts)
+        else:
+            means = np.add.reduceat(counts, firsts, dtype=np.int64) / sizes
+            totals = sizes * to_nanostrain(self.channel, means, times_ns=block.start_ns)
+        totals -= sizes * self._offsets.total_nanostrain(firsts_ns[:1])
+        self._numbers.append(firsts_ns // self._cell_ns)
+        self._sums.append(np.array([sizes, lags_ns, totals]))
+        return True
+
+    def _is_near_offset(self, first_ns: int, last_ns: int) -> bool:
+        offsets = self._offsets
+        return bool(
+            ((offsets.starts_ns <= last_ns + NS_PER_S) & (offsets.ends_ns >= first_ns - NS_PER_S)).any()
         )
 
     def add_sums(self, starts_ns: Times, sums: Floats) -> None:
@@ -63,7 +86,12 @@ class Cells:
 
 def add_block(cells: dict[str, Cells], block: Block) -> None:
     """Give each channel of the block to its cells, if it has any."""
-    times_ns = block.times_ns()
     for row, name in enumerate(block.channels):
-        if name in cells:
-            cells[name].add(block, row, times_ns)
+        if name in cells and not cells[name].add_plain(block, row):
+            cells[name].add(block, row, block.times_ns())
+
+
+def is_plain(channel: Channel, block: Block, row: int) -> bool:
+    """Whether the channel's row has no gap, and one calibration."""
+    changes = any(block.start_ns < each.start_ns < block.end_ns for each in channel.calibrations)
+    return not changes and bool(block.present[row].all())

@@ -18,6 +18,7 @@ from typing import TypeVar
 import numpy as np
 
 from erimo.blocks import Floats, Times
+from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.processing.cells import Cells, add_block
 from erimo.processing.rezeroing import Offsets
@@ -45,6 +46,10 @@ _SCHEMA = """
         PRIMARY KEY (settings, chain, bin_ns, day));
 """
 _DAYS_AT_ONCE = 32
+_SPARED_STATION_FILES = 3
+# A change to these alters no summary. A filter chain is named apart.
+_IMMATERIAL = {"name", "azimuth_deg", "dc_coupled", "filters", "guessed"}
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 _EARLIEST_NS, _LATEST_NS = -(2**63) + NS_PER_DAY, 2**63 - NS_PER_DAY
 
 _log = logging.getLogger(__name__)
@@ -60,8 +65,10 @@ class Summaries:
         self._path = folder.path / _FILE
         self._guest = guest
         # Another user's file, even root's, could shut the daemon out.
-        self._fills = not guest or (folder.path / "erimo.json").stat().st_uid == os.geteuid()
-        self._settings = {each.name: _digest(each.model_dump_json()) for each in station.as_stored().channels}
+        self._fills = not guest or (
+            (folder.path / "erimo.json").stat().st_uid == os.geteuid() and os.access(folder.path, os.W_OK)
+        )
+        self._settings = {each.name: _settings_digest(station, each) for each in station.as_stored().channels}
         self._lock = threading.Lock()
         self._connection = self._open()
 
@@ -70,10 +77,10 @@ class Summaries:
             self._connection.close()
 
     def start_over(self, error: Exception) -> None:
-        """After a fault: go on without the file, and leave a clean slate for the next start."""
+        """After a fault: go on without writing the file. A damaged one is removed, for the next start."""
         with self._lock:
             self._connection.close()
-            self._connection = self._in_memory(error)
+            self._connection = self._after_fault(error)
 
     def cover(
         self,
@@ -240,15 +247,20 @@ class Summaries:
             (self._folder.path / _FORMER_FILE).unlink(missing_ok=True)
             return self._connect(str(self._path))
         except (OSError, sqlite3.Error) as error:
-            return self._in_memory(error)
+            return self._after_fault(error)
 
-    def _in_memory(self, error: Exception) -> sqlite3.Connection:
-        if self._fills:
+    def _after_fault(self, error: Exception) -> sqlite3.Connection:
+        is_damage = isinstance(error, sqlite3.Error) and (
+            getattr(error, "sqlite_errorname", _DAMAGE[0]).startswith(_DAMAGE)
+        )
+        if self._fills and is_damage:
             with suppress(OSError):
                 self._path.unlink()
         if self._guest:
-            self._fills = False
-            _log.debug("%s: %s; the samples are read instead", self._path, error)
+            was_filling, self._fills = self._fills, False
+            _log.debug("%s: %s; samples are read instead", self._path, error)
+            if was_filling and not is_damage:
+                return self._open()  # A full or locked file still has the days that it had.
         else:
             _log.warning("%s: %s; the page's long views are kept in memory for this run", self._path, error)
         return self._connect(":memory:")
@@ -258,7 +270,12 @@ class Summaries:
         try:
             connection.executescript(_SCHEMA)
             others = f"settings NOT IN ({','.join(repr(str(each)) for each in self._settings.values())})"
-            if connection.execute(f"SELECT 1 FROM days WHERE {others}").fetchall():
+            # A command may be trying out another station file, while the daemon keeps to its own.
+            spared = _SPARED_STATION_FILES * len(self._settings) if self._guest else 0
+            if (
+                len(connection.execute(f"SELECT DISTINCT settings FROM days WHERE {others}").fetchall())
+                > spared
+            ):
                 with connection:
                     connection.execute(f"DELETE FROM days WHERE {others}")
                     connection.execute(f"DELETE FROM bins WHERE {others}")
@@ -269,13 +286,14 @@ class Summaries:
 
 
 def with_summaries(folder: DataFolder, work: Callable[[Summaries], ResultT]) -> ResultT:
-    """For a command. If the file fails, `work` is done again, and finds that the summaries cover nothing."""
+    """For a command. If the file fails, `work` is done again: with the file only read, then without it."""
     with closing(Summaries(folder.station, folder, guest=True)) as summaries:
-        try:
-            return work(summaries)
-        except sqlite3.Error as error:
-            summaries.start_over(error)
-            return work(summaries)
+        for _ in range(2):
+            try:
+                return work(summaries)
+            except sqlite3.Error as error:
+                summaries.start_over(error)
+        return work(summaries)
 
 
 def _pending_days(folder: DataFolder) -> set[int]:
@@ -298,6 +316,12 @@ def _runs(days: Iterable[int], longest: int | None = None) -> list[range]:
         else:
             runs.append(range(day, day + 1))
     return runs
+
+
+def _settings_digest(station: Station, channel: Channel) -> int:
+    """Defaults are left out, so that a release with a new setting keeps the summaries."""
+    settings = channel.model_dump_json(exclude=_IMMATERIAL, exclude_defaults=True)
+    return _digest(f"{station.station.location} {settings}")
 
 
 def _digest(text: str) -> int:

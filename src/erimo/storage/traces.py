@@ -16,6 +16,8 @@ from erimo.blocks import Block, Floats, Times, bin_starts
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.formats.mseed.resampled import LOCATION
+from erimo.processing.calibration import to_nanostrain
+from erimo.processing.cells import is_plain
 from erimo.processing.pipeline import Pipeline, Signal
 from erimo.processing.resampling import has_nominal_rate
 from erimo.storage.folder import DataFolder
@@ -138,11 +140,18 @@ def read_envelopes(
 ) -> dict[Trace, Envelope]:
     """From the stored samples, through the same pipeline as every other output."""
     parts: dict[Trace, list[Envelope]] = {trace: [] for trace in traces}
-    for signal in _signals(_narrowed(station, traces), folder, start_ns, end_ns):
-        for trace, values in values_of(signal).items():
-            if trace in parts:
-                samples = Envelope.of_samples(signal.times_ns, values).between(start_ns, end_ns)
-                parts[trace].append(thinned(samples, station.channel(signal.channel), bin_ns))
+    wanted = _narrowed(station, traces)
+    tracer, is_filtered = Tracer(wanted), any(channel.chains for channel in wanted.channels)
+    for block in folder.read(start_ns - WARM_UP_NS * is_filtered, end_ns, as_recorded=True):
+        if not is_filtered and (found := _from_counts(wanted, block, bin_ns)) is not None:
+            for trace, envelope in found.items():
+                parts[trace].append(envelope)
+            continue
+        for signal in tracer.push(block):
+            for trace, values in values_of(signal).items():
+                if trace in parts:
+                    samples = Envelope.of_samples(signal.times_ns, values).between(start_ns, end_ns)
+                    parts[trace].append(thinned(samples, station.channel(signal.channel), bin_ns))
     return {
         trace: thinned(Envelope.join(each), station.channel(trace[0]), bin_ns)
         for trace, each in parts.items()
@@ -160,9 +169,15 @@ def _narrowed(station: Station, traces: Sequence[Trace]) -> Station:
     return station.model_copy(update={"channels": channels})
 
 
-def _signals(station: Station, folder: DataFolder, start_ns: int, end_ns: int) -> Iterator[Signal]:
-    tracer = Tracer(station)
-    if any(channel.chains for channel in station.channels):
-        start_ns -= WARM_UP_NS
-    for block in folder.read(start_ns, end_ns, as_recorded=True):
-        yield from tracer.push(block)
+def _from_counts(station: Station, block: Block, bin_ns: int) -> dict[Trace, Envelope] | None:
+    """The extremes of unfiltered strain are those of the counts. None if the block is not so simple."""
+    rows = {block.channels.index(each.name): each for each in station.channels if each.name in block.channels}
+    if not all(bin_ns * each.rate_hz > NS_PER_S and is_plain(each, block, row) for row, each in rows.items()):
+        return None
+    firsts, firsts_ns = block.bin_starts(bin_ns)
+    found = {}
+    for row, channel in rows.items():
+        counts = np.array([pick.reduceat(block.counts[row], firsts) for pick in (np.minimum, np.maximum)])
+        low, high = np.sort(to_nanostrain(channel, counts, times_ns=block.start_ns), axis=0)
+        found[channel.name, UNFILTERED] = Envelope(firsts_ns // bin_ns * bin_ns, low, high)
+    return found
