@@ -10,20 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rig.broker import Mosquitto, run_mosquitto
+from benchmarks.rig.costs import against
 from benchmarks.rig.faulty_servers import never_answering
 from benchmarks.rig.live import Cable, erimo_run
+from benchmarks.rig.real_time import RATE_HZ, feed, figure, quiet_counts, seedlink_client
 from benchmarks.rig.servers import Influxd, free_port, run_influxd
 from benchmarks.rig.station_file import station_toml
 from benchmarks.rig.waiting import wait_until
 from erimo.acquisition.serial.ascii import encode_ascii
 
-RATE_HZ = 6.15
 SETTLING_S = 25
-
-
-def figure(daemon, file, key):
-    lines = Path(f"/proc/{daemon.process.pid}/{file}").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(f"{key}:"))
 
 
 def start(stack, folder, sections, storage=""):
@@ -34,37 +30,34 @@ def start(stack, folder, sections, storage=""):
     return cable, stack.enter_context(erimo_run(station_file, folder / "data"))
 
 
-def quiet_lines(samples, seed):
-    return encode_ascii(np.random.default_rng(seed).integers(505, 520, (3, samples), dtype=np.int32))
+def writes(stack, folder, duration_s=900):
+    """Stations side by side in real time. The system counts each page that a process makes dirty.
 
-
-def writes(stack, folder, duration_s=120):
-    """Stations side by side in real time. The system counts each page that a process makes dirty."""
+    Some files are written every few minutes, and more often at the start, so a short run misleads.
+    """
     influxd = stack.enter_context(run_influxd(folder / "influxd"))
 
-    def sinks(name, seedlink=""):
-        broker = stack.enter_context(run_mosquitto(folder / name))
-        listeners = f"[web]\nport = {free_port()}\n[seedlink]\nport = 0\n{seedlink}"
-        return f"{influxd.toml}{broker.toml}[alerts]\n{listeners}"
+    def with_sinks(name, storage=""):
+        broker = stack.enter_context(run_mosquitto(folder / f"broker-{name}"))
+        listeners = f"[web]\nport = {free_port()}\n[seedlink]\nport = 0\n"
+        return start(stack, folder / name, f"{influxd.toml}{broker.toml}[alerts]\n{listeners}", storage)
 
     stations = {
         "no sink": start(stack, folder / "a", ""),
-        "all sinks but SeedLink": start(stack, folder / "d", sinks("broker-d").partition("[seedlink]")[0]),
-        "all sinks": start(stack, folder / "b", sinks("broker-b")),
-        "all sinks, sync_every_s = 30, SeedLink packet_interval_s = 30": start(
-            stack, folder / "c", sinks("broker-c", "packet_interval_s = 30"), "sync_every_s = 30"
-        ),
+        "all sinks": with_sinks("b"),
+        "with a SeedLink client": with_sinks("c"),
+        "the same, with sync_every_s = 30": with_sinks("d", storage="sync_every_s = 30"),
     }
-    started_s = time.monotonic()
-    for index in range(round((SETTLING_S + duration_s) * RATE_HZ)):
-        time.sleep(max(0, started_s + index / RATE_HZ - time.monotonic()))
-        if index == round(SETTLING_S * RATE_HZ):
-            before = {name: figure(daemon, "io", "write_bytes") for name, (_, daemon) in stations.items()}
-        for cable, _ in stations.values():
-            cable.send(quiet_lines(1, index))
-    for name, (_, daemon) in stations.items():
-        written = figure(daemon, "io", "write_bytes") - before[name]
-        print(f"{name}: {written / duration_s * 86_400 / 1e6:.0f} MB a day")
+    cables, daemons = zip(*stations.values(), strict=True)
+    for daemon in daemons[2:]:
+        stack.enter_context(seedlink_client(daemon))
+    written = []
+    for span_s in (max(SETTLING_S, duration_s / 4), duration_s):
+        feed(cables, span_s)
+        written.append([figure(daemon, "io", "write_bytes") for daemon in daemons])
+    daily_mb = np.diff(written, axis=0)[0] / duration_s * 86_400 / 1e6
+    for name, each_mb in zip(stations, daily_mb, strict=True):
+        print(f"{name}: {each_mb:.0f} MB a day; against no sink: {against(each_mb / daily_mb[0], 1.1)}")
 
 
 def outage(stack, folder):
@@ -85,7 +78,7 @@ def outage(stack, folder):
     for day in range(1, 8):
         for hour in range(24):
             for cable, _ in stations.values():
-                cable.send(quiet_lines(round(3600 * RATE_HZ), 24 * day + hour))
+                cable.send(encode_ascii(quiet_counts(3, round(3600 * RATE_HZ), 24 * day + hour)))
         for name, (cable, daemon) in stations.items():
             data_dir = cable.link.with_name("data")
             wait_until(

@@ -1,21 +1,26 @@
-"""`erimo plot` and `erimo tides` on a long record. Run as `python -m benchmarks.summaries [DAYS [RATE_HZ]]`.
+"""`erimo plot`, `tides` and `export` on a long record, and on a tenth of it.
 
-The baselines are a plot of one hour, and the first run, which reads every sample and makes the summaries.
+Run as `python -m benchmarks.summaries [DAYS [RATE_HZ]]`. Times are processor time, with the program's start.
 """
 
 import os
+import shutil
 import sys
 import tempfile
+from datetime import date, timedelta
 from pathlib import Path
 
-from benchmarks.replay import measure
+from benchmarks.rig.costs import against, cost_of
 from benchmarks.rig.station_file import station_toml
 
+END = date(2024, 6, 4)
+MOST_EXPORTED_DAYS = 360
 
-def write_archive(folder, days):
+
+def write_archive(folder, days, end=END):
+    """Tides and noise, up to the midnight that begins `end`."""
     import numpy as np
 
-    from benchmarks.records.stations import START_NS
     from erimo.blocks import SampleGrid
     from erimo.formats.mseed.records import pack_records
     from erimo.formats.station_file import load_station
@@ -23,39 +28,62 @@ def write_archive(folder, days):
     from erimo.storage.folder import DataFolder
     from erimo.times import NS_PER_DAY
 
-    station, random = load_station(folder / "station.toml"), np.random.default_rng(0)
+    station, first_day = load_station(folder / "station.toml"), (end - date(1970, 1, 1)).days - days
     DataFolder.open(folder / "data", station).close()
-    archive, first_day = Archive(folder / "data/archive", station, folder), START_NS // NS_PER_DAY - days
+    archive = Archive(folder / "data/archive", station, folder)
     grid = SampleGrid(first_day * NS_PER_DAY, station.channels[0].rate_hz)
-    each_day = grid.index_from((first_day + 1) * NS_PER_DAY)
-    for day in range(days + 1):
-        hours = 24 * (day + np.arange(each_day) / each_day)
-        tide = 15 * np.sin(2 * np.pi * hours / 12.4206) + 7 * np.sin(2 * np.pi * hours / 12)
-        counts = (512 + tide + random.normal(0, 1, each_day)).astype(np.int32)
+    each_day, random = grid.index_from((first_day + 1) * NS_PER_DAY), np.random.default_rng(0)
+    noise, speeds = random.normal(512, 1, 2 * each_day), 2 * np.pi * 24 / np.array([12.4206, 12])
+    angles = np.outer(speeds, np.arange(each_day) / each_day)
+    waves = np.vstack([np.cos(angles), np.sin(angles)])
+    for day in range(days):
+        tide = np.hstack([[15, 7] * np.sin(speeds * day), [15, 7] * np.cos(speeds * day)]) @ waves
+        counts = (tide + noise[random.integers(each_day) :][:each_day]).astype(np.int32)
         for channel in station.channels:
             path = archive.day_path(channel, first_day + day)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(b"".join(pack_records(station, channel, grid, day * each_day, counts)))
 
 
-def main(days="60", rate_hz="6.15"):
-    with tempfile.TemporaryDirectory() as name:
+def main(days="365", rate_hz="6.15"):
+    days = int(days)
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         folder = Path(name)
         (folder / "station.toml").write_text(station_toml().replace("6.15", rate_hz))
-        # In a child, since a process inherits its parent's peak memory.
-        measure("-m", "benchmarks.summaries", "--write", folder, int(days) - 1)
-        place = folder / "station.toml", "--data-dir", folder / "data"
-        plot, tides = ("plot", *place, "-o", folder / "plot.png"), ("tides", *place, "--json")
-        jobs = {
-            "plot, an hour": (*plot, "--start", "2024-06-03T12:00", "--end", "2024-06-03T13:00"),
-            "plot, all, first time": plot,
-            "plot, all, again": plot,
-            "tides, first time": tides,
-            "tides, again": tides,
-        }
-        for job, arguments in jobs.items():
-            print(f"{job}: {measure('-m', 'erimo', *arguments)[0]}", flush=True)
+        cost_of("-m", "benchmarks.summaries", "--write", folder, days)
+
+        def run(command, span_days, *options):
+            place = folder / "station.toml", "--data-dir", folder / "data"
+            start = f"{END - timedelta(days=span_days)}T00:00"
+            return cost_of("-m", "erimo", command, *place, "--start", start, *options)
+
+        def tenfold(job, tenth, whole):
+            print(f"{job}: {whole}; a tenth of it: {tenth}")
+            print(f"  times the time: {against(whole.cpu_s / tenth.cpu_s, 11)}")
+            print(f"  times the memory: {against(whole.peak_mib / tenth.peak_mib, 1.2)}", flush=True)
+
+        def first_and_again(command, *options):
+            costs = []
+            for span_days in (days // 10, days):
+                shutil.rmtree(folder / "data/cache", ignore_errors=True)
+                costs.append([run(command, span_days, *options) for _ in range(2)])
+            for job, (tenth, whole) in zip(("first time", "again"), zip(*costs, strict=True), strict=True):
+                tenfold(f"{command}, {job}", tenth, whole)
+            return costs[-1][-1]
+
+        picture = "-o", folder / "plot.png"
+        # The first plot on a computer also lists its fonts.
+        *_, hour = (run("plot", 1, "--end", f"{END - timedelta(days=1)}T01:00", *picture) for _ in range(2))
+        plot = first_and_again("plot", *picture)
+        print(f"plot of an hour: {hour}; all against that: {against(plot.cpu_s / hour.cpu_s, 1.5)}")
+        first_and_again("tides", "--json")
+        if days >= 365:
+            print(f"tides of a year, again: {against(run('tides', 365, '--json').cpu_s, 5, ' s')}")
         size_mb = sum(path.stat().st_size for path in folder.glob("data/cache/*")) / 1e6
+        for form, most_days in (("mseed", MOST_EXPORTED_DAYS), ("csv", 10)):
+            span_days, options = min(days, most_days), ("--format", form, "--output", folder / f"out.{form}")
+            costs = (run("export", each, *options) for each in (span_days // 10, span_days))
+            tenfold(f"export of {span_days} days as {form}", *costs)
         print(f"{days} days at {rate_hz} Hz; cache {size_mb:.1f} MB; load {os.getloadavg()[0]:.1f}")
 
 
