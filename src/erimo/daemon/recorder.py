@@ -18,7 +18,7 @@ from erimo.times import format_time
 
 log = logging.getLogger(__name__)
 
-# While the disk fails: nine hours of real-time samples, in some tens of megabytes.
+# While the disk fails: ten hours of real-time samples, in some tens of megabytes.
 _MOST_WAITING_BLOCKS = 55_000
 
 

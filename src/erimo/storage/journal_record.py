@@ -1,4 +1,30 @@
-"""The bytes of a journal record, as docs/reference/storage.md sets them out."""
+"""The bytes of the journal.
+
+A segment, NNNNNNNNNN.journal, is a row of records. A new one begins at 4 MiB and with each new writer. A
+position is the segment's number times 2^32 plus a byte offset, so it stays valid when older segments go.
+A reader's file in cursors/ is a JSON object of integers, with such a one under "position";
+cursors/clock.json instead holds the evidence that the computer's clock is behind. withdrawn.json lists pairs
+of a position and a time in ns: readers skip the samples before that position and at or after that time.
+Unreadable bytes are kept as damaged/SEGMENT.OFFSET.
+
+A record's numbers are little-endian:
+
+    0     3 bytes   E5 45 4A
+    3     uint8     version
+    4     uint32    length of the body, which starts at offset 12
+    8     uint32    CRC-32 (as in zlib) of bytes 0 to 7 and the body
+    12    int64     index of the first sample
+    20    uint16    samples for each channel
+    22    uint8     bytes in a count: 1, 2 or 4
+    23    uint16    length of the layout
+    25    UTF-8     layout
+    then  integers  signed counts, one channel after another
+    then  bits      only if a sample is missing: one for each count, highest bit first, 1 for present
+
+A layout reads like `1717430400000000000:100 123/20 AB CD EF`: the origin in ns since 1970, a colon and the
+timing quality if there is one, the rate in Hz as a ratio, and the channels' names. The sample with index i
+is at origin + floor(i * 10^9 / rate) ns.
+"""
 
 import struct
 import zlib

@@ -1,6 +1,16 @@
-"""What stays of a trimmed journal segment: each record's place and times, without the archived counts.
+"""A trimmed journal segment: its records' places and times, without the counts that the archive has.
 
 So positions stay valid, and samples come back on their own grid, although miniSEED rounds times.
+
+NNNNNNNNNN.outline is one zlib stream. It holds a line of JSON with `format`, `rows` and `layouts`, then a
+little-endian row for each record or damaged stretch, then the payloads. A row is:
+
+    uint32  bytes that it took in the segment
+    int32   number of its layout, or -1 for a damaged stretch
+    int64   index of its first sample, less the index at which the record before it ends
+    uint16  samples for each channel
+    uint8   bytes in a count, or 0 if the counts are in the archive
+    uint32  length of its payload: the counts that were kept, then the bits
 """
 
 import json
