@@ -1,10 +1,11 @@
 """The follower that moves samples from the journal into the archive, resamples them, and makes room."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 from erimo.daemon.following import FaultLog
 from erimo.daemon.recorder import Recorder
-from erimo.errors import ErimoError
 from erimo.storage.folder import DataFolder
 from erimo.storage.resampled import ResampledArchive
 from erimo.storage.retention import DiskGuard
@@ -12,9 +13,32 @@ from erimo.tasks import in_thread
 
 _STEP_EVERY_S = 5.0
 _RESAMPLING_BUDGET_S = 1.0
-# Once it has caught up, resampling rests for this many times the processor time that it took.
-_RESAMPLING_REST = 200
-_LONGEST_RESAMPLING_REST_S = 300.0
+_REST_PER_WORK = 2000
+
+
+class _Chore:
+    """Work that fails on its own, and takes longer as the folder grows. `work` says if more waits.
+
+    Once it has caught up, it rests in proportion to the processor time that it took.
+    """
+
+    def __init__(self, name: str, work: Callable[[], bool], longest_rest_s: float) -> None:
+        self._faults, self._work, self._longest_rest_s = FaultLog(name), work, longest_rest_s
+        self._due_s = 0.0
+
+    def run_if_due(self) -> None:
+        if time.monotonic() >= self._due_s:
+            self.run()
+
+    def run(self) -> None:
+        started_s, more = time.thread_time(), False
+        try:
+            more = self._work()
+            self._faults.worked()
+        except Exception as error:  # noqa: BLE001 - logged; nothing must hold up the raw counts
+            self._faults.failed(error)
+        rest_s = 0 if more else _REST_PER_WORK * (time.thread_time() - started_s)
+        self._due_s = time.monotonic() + min(rest_s, self._longest_rest_s)
 
 
 class Archiving:
@@ -23,39 +47,21 @@ class Archiving:
         self.reached_ns: int | None = None
         self._folder = folder
         self._recorder = recorder
-        self._guard = DiskGuard(folder)
-        self._guard_faults = FaultLog("disk guard")
-        self._resampled = ResampledArchive(folder.path, folder.station)
-        self._resampling_faults = FaultLog("resampled stream")
-        self._resample_at_s = 0.0
+        self._guarding = _Chore("disk guard", DiskGuard(folder).tend, longest_rest_s=30)
+        resample = partial(ResampledArchive(folder.path, folder.station).tend, _RESAMPLING_BUDGET_S)
+        self._resampling = _Chore("resampled stream", resample, longest_rest_s=240)
 
     async def step(self) -> bool:
         await in_thread(self._archive)
-        if time.monotonic() >= self._resample_at_s:
-            await in_thread(self._resample)
         return False
 
     async def close(self) -> None:
         await in_thread(lambda: self._folder.archive_pending(final=True))
-        await in_thread(self._resample)
+        await in_thread(self._resampling.run)
 
     def _archive(self) -> None:
-        # First, and failing on its own: on a full disk the archive needs the room that it makes.
-        try:
-            self._guard.tend()
-            self._guard_faults.worked()
-        except ErimoError as error:
-            self._guard_faults.failed(error)
+        self._guarding.run_if_due()  # First: on a full disk the archive needs the room that it makes.
         end_ns = self._recorder.end_ns
         self._folder.archive_pending()
         self.reached_ns = end_ns
-
-    def _resample(self) -> None:
-        started_s, more = time.thread_time(), False
-        try:
-            more = self._resampled.tend(_RESAMPLING_BUDGET_S)
-            self._resampling_faults.worked()
-        except Exception as error:  # noqa: BLE001 - logged; derived data must not hold up the raw
-            self._resampling_faults.failed(error)
-        rest_s = 0 if more else _RESAMPLING_REST * (time.thread_time() - started_s)
-        self._resample_at_s = time.monotonic() + min(rest_s, _LONGEST_RESAMPLING_REST_S)
+        self._resampling.run_if_due()

@@ -26,8 +26,8 @@ class DiskGuard:
         self._short = False
         self._expired_s = -math.inf
 
-    def tend(self) -> None:
-        """Do a bounded piece of work. It blocks."""
+    def tend(self) -> bool:
+        """Do a bounded piece of work, and say if more may wait. It blocks."""
         days = self._settings.keep_archive_days
         if days is not None and time.monotonic() - self._expired_s >= _EXPIRE_EVERY_S:
             self._expired_s = time.monotonic()
@@ -36,7 +36,7 @@ class DiskGuard:
             self._look_at_space()
             if self._short:
                 self._remove_disposable()
-        self._folder.trim_journal(keep_bytes=0 if self._short else None)
+        return self._folder.trim_journal(keep_bytes=0 if self._short else None) or self._short
 
     def _look_at_space(self) -> None:
         free_mib = shutil.disk_usage(self._folder.path).free / _MIB
