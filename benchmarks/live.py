@@ -55,7 +55,9 @@ def start(stack, folder, *, with_influxdb=True, **options):
     station_file.write_text(station_toml(f'{HIGH_GAIN}[source]\nport = "{cable.link}"\n{sinks}'))
     station, counts = load_station(station_file), quiet_counts(4, round(PAST_S * RATE_HZ), 0)
     with DataFolder.open(folder / "data", station) as data:
-        data.journal.append(make_block(station, counts, origin_ns=time.time_ns() - PAST_S * NS_PER_S))
+        past = make_block(station, counts, origin_ns=time.time_ns() - PAST_S * NS_PER_S)
+        for index in range(0, len(past), 4):  # As it would have come.
+            data.journal.append(past.cut(index, index + 4))
     return cable, stack.enter_context(erimo_run(station_file, folder / "data", **options)), port
 
 

@@ -3,9 +3,12 @@
 import ctypes
 import platform
 
+from erimo.tasks.beat import pause
+
 _M_MMAP_THRESHOLD = -3
 _M_ARENA_MAX = -8
 _LARGE_BYTES = 256 << 10
+_RETURN_EVERY_S = 30.0
 
 
 def keep_heap_small() -> None:
@@ -17,3 +20,12 @@ def keep_heap_small() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_ARENA_MAX, 1)
         libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+
+
+async def keep_returning_memory() -> None:
+    """By itself glibc returns only the top of its heap, and so keeps what a backlog once needed."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        while True:
+            await pause(_RETURN_EVERY_S)
+            libc.malloc_trim(0)

@@ -5,6 +5,7 @@ It depends on those samples alone, however they were cut into blocks and whereve
 """
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -39,8 +40,14 @@ class Series(NamedTuple):
         return type(self)._make(column[which] for column in self)
 
 
-def _kernel(offsets: Floats, period: float) -> Floats:
-    """Weights at `offsets`, for samples `period` apart; both are in intervals."""
+def _offsets(taps: int) -> Floats:
+    return (np.arange(2 * _HALF_WIDTH * taps) + 0.5) / taps - _HALF_WIDTH
+
+
+@lru_cache(maxsize=16)
+def _kernel(taps: int, period: float) -> Floats:
+    """Weights at `_offsets`, for samples `period` apart; both are in intervals."""
+    offsets = _offsets(taps)
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / _HALF_WIDTH) ** 2))
     weights = np.sinc(2 * _CUTOFF * offsets) * window
     # Straight lines between sparse samples flatten a tide by (2 pi f period)^2 / 12. This gives that back.
@@ -57,9 +64,8 @@ class Decimator:
         self._period_ns = period_s * NS_PER_S
         self.reach_ns = _HALF_WIDTH * self._interval_ns + math.ceil(self._period_ns)
         self._taps = max(_MIN_TAPS_PER_INTERVAL, math.ceil(interval_s / period_s))
-        offsets = (np.arange(2 * _HALF_WIDTH * self._taps) + 0.5) / self._taps - _HALF_WIDTH
-        self._offsets_ns = offsets * self._interval_ns
-        self._weights = _kernel(offsets, period_s / interval_s)
+        self._offsets_ns = _offsets(self._taps) * self._interval_ns
+        self._weights = _kernel(self._taps, period_s / interval_s)
         self._shares = np.abs(self._weights) / np.abs(self._weights).sum()
         self._forget()
 

@@ -47,7 +47,13 @@ class PipelineFeed:
     "position" and discards the output, which brings filters and open events back to where they were.
     """
 
-    def __init__(self, folder: DataFolder, name: str, make_pipeline: Callable[[], Pipeline]) -> None:
+    def __init__(
+        self,
+        folder: DataFolder,
+        name: str,
+        make_pipeline: Callable[[], Pipeline],
+        batch_samples: int = _BATCH_SAMPLES,
+    ) -> None:
         self.cursor = SparingCursor(folder, name)
         self.reached_ns: int | None = None
         self._journal = folder.journal
@@ -57,7 +63,7 @@ class PipelineFeed:
         self._warm_from_ns = self.cursor.values.get("resume_from_ns")
         if self._warm_from_ns is not None:
             self._position = self._journal.rewind(self._position, self._warm_from_ns)
-        self._warm_batch_samples = _BATCH_SAMPLES
+        self._batch_samples, self._warm_batch_samples = batch_samples, _BATCH_SAMPLES
         self._read_end_ns: int | None = None
         self._undelivered: list[PipelineOutput] | None = None
 
@@ -71,7 +77,7 @@ class PipelineFeed:
             if self._position < self._warm_until:
                 self._warm_up()
                 return []
-            blocks, self._position = self._journal.read(self._position, max_samples=_BATCH_SAMPLES)
+            blocks, self._position = self._journal.read(self._position, max_samples=self._batch_samples)
             self._undelivered = self._push(blocks)
         return self._undelivered
 

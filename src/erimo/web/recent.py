@@ -1,10 +1,12 @@
-"""The last hours of every trace, in memory, so that a live view reads nothing from the disk."""
+"""The last hour of every trace, in memory, so that a live view reads nothing from the disk."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from erimo.blocks import Block, Floats, Times
 from erimo.config.station import Station
@@ -13,9 +15,10 @@ from erimo.storage.folder import DataFolder
 from erimo.storage.traces import WARM_UP_NS, Envelope, Trace, Tracer, archived_days, values_of
 from erimo.times import NS_PER_DAY, NS_PER_S
 
-_LONGEST_S = 3 * 3600
+_LONGEST_S = 80 * 60  # The page's view of an hour, and a margin.
 _MOST_SAMPLES = 100_000
-_BATCH_SAMPLES = 1 << 16
+_BATCH_SAMPLES = 1 << 14
+_SPARE_SAMPLES = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +54,8 @@ class Recent:
         self._position: int | None = None
         self._loaded_position = 0
         self._ends_ns: dict[str, int] = {}
+        self._times: dict[str, _Column] = defaultdict(_Column)
+        self._values: dict[Trace, _Column] = defaultdict(_Column)
 
     def follow(self) -> bool:
         """Take in a bounded stretch of what the journal has gained, and say if more may wait. It blocks."""
@@ -80,6 +85,8 @@ class Recent:
             )
             end_ns = max((block.end_ns for block in last_blocks), default=None)
         self._tracer, self._ends_ns = Tracer(self._station), {}
+        self._times.clear()
+        self._values.clear()
         span_ns = self.length_ns + WARM_UP_NS
         blocks = () if end_ns is None else self._folder.read(end_ns - span_ns, end_ns, as_recorded=True)
         self._take(blocks, Window(self.window.generation + 1))
@@ -93,23 +100,46 @@ class Recent:
             if len(block):
                 signals += self._tracer.push(block)
                 self._ends_ns.update(dict.fromkeys(block.channels, block.end_ns))
-        self.window = self._extended(window, signals) if signals else window
+        self.window = self._extended(window.generation, signals) if signals else window
 
-    def _extended(self, window: Window, signals: list[Signal]) -> Window:
-        times = defaultdict(list, {name: [each] for name, each in window.times_ns.items()})
-        values = defaultdict(list, {trace: [each] for trace, each in window.values.items()})
-        for signal in signals:
-            times[signal.channel].append(signal.times_ns)
-            for trace, each in values_of(signal).items():
-                values[trace].append(each)
-        joined_ns = {name: np.concatenate(parts) for name, parts in times.items()}
-        end_ns = max(int(each[-1]) for each in joined_ns.values() if len(each)) + 1
+    def _extended(self, generation: int, signals: list[Signal]) -> Window:
+        end_ns = max(int(each.times_ns[-1]) for each in signals) + 1
+        end_ns = max(end_ns, self.window.end_ns or end_ns) if generation == self.window.generation else end_ns
         start_ns = end_ns - self.length_ns
-        firsts = {name: np.searchsorted(each, start_ns) for name, each in joined_ns.items()}
+        for signal in signals:
+            self._times[signal.channel].extend(signal.times_ns)
+            for trace, each in values_of(signal).items():
+                self._values[trace].extend(each)
+        too_old = {name: int(np.searchsorted(each.kept, start_ns)) for name, each in self._times.items()}
         return Window(
-            window.generation,
+            generation,
             start_ns,
             end_ns,
-            {name: each[firsts[name] :] for name, each in joined_ns.items()},
-            {trace: np.concatenate(parts)[firsts[trace[0]] :] for trace, parts in values.items()},
+            {name: each.without_first(too_old[name]) for name, each in self._times.items()},
+            {trace: each.without_first(too_old[trace[0]]) for trace, each in self._values.items()},
         )
+
+
+class _Column:
+    """Grows at its end, shrinks at its start and is seldom copied. What it has given out never changes."""
+
+    def __init__(self) -> None:
+        self._room: NDArray[Any] = np.empty(0)
+        self._start = self._stop = 0
+
+    @property
+    def kept(self) -> NDArray[Any]:
+        return self._room[self._start : self._stop]
+
+    def extend(self, values: NDArray[Any]) -> None:
+        if self._stop + len(values) > len(self._room):
+            kept = self.kept
+            self._room = np.empty(len(kept) + len(values) + _SPARE_SAMPLES, values.dtype)
+            self._room[: len(kept)] = kept
+            self._start, self._stop = 0, len(kept)
+        self._room[self._stop : self._stop + len(values)] = values
+        self._stop += len(values)
+
+    def without_first(self, count: int) -> NDArray[Any]:
+        self._start += count
+        return self.kept

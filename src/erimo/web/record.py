@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 from erimo.config.station import Station
@@ -147,7 +148,8 @@ class Record:
         window = self.window
         if window.generation != self._scanned.generation:
             self._filled_until_ns.clear()
-        self._scanned, self._scanned_s = window, time.monotonic()
+        # Without its samples, which would double the memory.
+        self._scanned, self._scanned_s = replace(window, times_ns={}, values={}), time.monotonic()
         self._archived = archived_days(self._folder.path)
         self.first_day = min(self._archived, default=None)
         # The day being recorded is written seldom, to spare SD cards: the window covers what it lacks.

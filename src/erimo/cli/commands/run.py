@@ -23,7 +23,7 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
 
     from erimo.cli.service_log import UNLIMITED
     from erimo.cli.views.event import describe_event
-    from erimo.daemon.heap import keep_heap_small
+    from erimo.daemon.heap import keep_heap_small, keep_returning_memory
     from erimo.daemon.service import run_daemon
     from erimo.formats.station_file import load_station
 
@@ -40,12 +40,14 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
         asyncio.get_running_loop().add_signal_handler(
             signal.SIGHUP, log.info, "SIGHUP: recording goes on; restart Erimo to read the station file again"
         )
+        returning = asyncio.create_task(keep_returning_memory())
         await run_daemon(
             station,
             data_dir,
             stop=stop,
             on_event=lambda event: log.info("%s", describe_event(event), extra=UNLIMITED),
         )
+        returning.cancel()
 
     keep_heap_small()
     asyncio.run(serve())

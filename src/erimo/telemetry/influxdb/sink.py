@@ -38,6 +38,8 @@ _WITHDRAWN_REACH_S = {"strain_minute": 4 * 60, "strain_hour": 4 * 3600} | dict.f
 )
 _FAREWELL_S = 2.0
 _BATCH_EVENTS = 200
+# Python keeps the memory that the lines of the longest batch took.
+_BATCH_SAMPLES = 1024
 _HEALTH_EVERY_S = 10.0
 _DRAIN_RETRY_WAITS_S = (0.5, 1.0, 2.0)
 
@@ -73,7 +75,7 @@ class InfluxSink:
     def _open_feeds(self) -> None:
         folder = self._folder
         self._feed = PipelineFeed(
-            folder, "influxdb", lambda: Pipeline(self._station, events=False, means=False)
+            folder, "influxdb", lambda: Pipeline(self._station, events=False, means=False), _BATCH_SAMPLES
         )
         sent, cursor = self._feed.cursor.values, SparingCursor(folder, "influxdb-means")
         # The samples' cursor rules: deleting it sends all again, and release 0.1.0 had no other.

@@ -9,6 +9,7 @@ from typing import Any
 import aiomqtt
 
 from erimo.errors import ErimoError
+from erimo.tasks.beat import pause
 
 # Stations ignore on `receipts` whatever is not a receipt, so a probe there disturbs nobody.
 _PROBE = b'{"version": 1, "probe": '
@@ -84,6 +85,11 @@ class Client(aiomqtt.Client):
         return DeniedError(
             f"broker at {self.address}: refuses {what} ({str(reason).lower()}); see its access rules"
         )
+
+    async def _misc_loop(self) -> None:
+        """It sends the keep-alives. aiomqtt's own wakes the process each second, off the beat."""
+        while self._client.loop_misc() == 0:
+            await pause(2.0)
 
     def _on_connect(
         self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
