@@ -174,6 +174,7 @@ class _Solution:
         if (stations := len({pick.station for pick in used})) < 3:
             raise NotLocatedError("its picks do not agree at three stations")
         depth_given = self._settings.fixed_depth_km is not None
+        sigmas_off = np.abs(residuals_s) / (self._scale * self._stated_sigmas_s)
         # A held time or depth is no better known for being held, so the errors leave both free.
         errors, depths_km = spread(
             replace(problem, origin_time_s=None),
@@ -182,6 +183,7 @@ class _Solution:
             free_depth=not depth_given,
             model_sigma=self._settings.model_sigma_percent / 100,
             freedom=_PRIOR_PICKS + max(len(used) - self._unknowns, 0),
+            near_misses=int((sigmas_off[~good] < 2 * _OUTLIER_SIGMAS).sum()),
         )
         ellipse, gap_deg = error_ellipse(errors), azimuthal_gap_deg(stations_km[good])
         rms_s = float(np.sqrt(np.mean(residuals_s[good] ** 2)))

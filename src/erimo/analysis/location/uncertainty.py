@@ -13,6 +13,7 @@ from erimo.physics.travel_times.doubt import speed_patterns
 from erimo.physics.travel_times.layers import first_arrivals
 
 _CHI_SQUARE_95 = 5.991
+_NEAR_MISS_SIGMAS = 3.0
 _OFFSETS_KM = 0.125 * 2.0 ** np.arange(12)
 _FINE_OFFSETS_KM = np.geomspace(0.02, DEEPEST_KM, 30)
 # Before the picks are seen, depth is even on the scale ln(depth + this): most earthquakes are shallow.
@@ -34,12 +35,14 @@ def spread(
     free_depth: bool,
     model_sigma: float = 0.0,
     freedom: float = math.inf,
+    near_misses: int = 0,
 ) -> Spread:
     """The errors of `best`, summed over all depths in proportion to how well each one fits.
 
     At each depth the epicentre and time are fitted afresh, so the errors include their trade-off with a depth
     that the picks do not resolve. `model_sigma` is the relative error of the speeds, and `freedom` the number
-    of residuals that the pick errors were estimated from.
+    of residuals that the pick errors were estimated from. `near_misses` are picks that were only just set
+    aside: they may as well be the tail of larger errors.
     """
     offsets_km = np.concatenate([-_FINE_OFFSETS_KM, [0], _FINE_OFFSETS_KM]) if free_depth else np.zeros(1)
     trials, _ = _profile(problem, best, offsets_km)
@@ -58,7 +61,7 @@ def spread(
     widening = (stdtrit(freedom, 0.975) / 1.96) ** 2
     if (spare := used.sum() - 3 - free_depth) > 2 and freedom < math.inf:
         # The robust estimate of the pick errors runs low when they are larger than stated.
-        widening *= max(misfits.min() / spare, 1)
+        widening *= max((misfits.min() + _NEAR_MISS_SIGMAS**2 * near_misses) / (spare + near_misses), 1)
     costs = misfits / widening + np.linalg.slogdet(normal)[1]
     depths_km = trials[:, 2]
     between = np.linspace(0, len(trials) - 1, 8 * len(trials) - 7)
