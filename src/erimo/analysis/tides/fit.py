@@ -149,10 +149,10 @@ def fit_tides(station: Station, channel: Channel, series: Series) -> TideFit:
 
 
 def _running_m2(fit: HarmonicFit, times_ns: Times) -> RunningM2:
-    tides = fit.amplitudes[:, None] * np.diff(fit.phasors)[:, fit.rows]
     is_m2 = np.array(fit.names) == "M2"
-    others = [tides[~is_m2].sum(axis=0).real, *(each.changes[fit.rows] for each in fit.weather)]
-    return running_m2(times_ns[fit.rows], fit.changes, tides[is_m2].sum(axis=0), others, fit.noisier)
+    m2, rest = (np.diff((fit.amplitudes * chosen) @ fit.phasors)[fit.rows] for chosen in (is_m2, ~is_m2))
+    others = [rest.real, *(each.changes[fit.rows] for each in fit.weather)]
+    return running_m2(times_ns[fit.rows], fit.changes, m2, others, fit.noisier)
 
 
 def _notes(station: Station, channel: Channel, tied: TiedWaves) -> list[str]:

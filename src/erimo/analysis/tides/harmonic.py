@@ -1,12 +1,12 @@
 """The one harmonic fit: tidal waves and the response to weather, in a gauge's changes from hour to hour."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from erimo.analysis.tides import lags, weather
-from erimo.analysis.tides.regression import Solution, solve_robustly
+from erimo.analysis.tides.regression import Solution, solve_robustly, weighted_products
 from erimo.blocks import Bools, Floats, Times
 from erimo.config.environment import Sensor
 from erimo.physics.tides.waves import CONSTITUENTS, Phasors, constituent_phasors, wave_phasors
@@ -72,9 +72,7 @@ def fit_harmonics(
     columns, noisier = _sensor_columns(readings, rows, notes)
     names = resolvable(times_ns[rows], among)
     phasors = constituent_phasors(names, times_ns)
-    waves = np.diff(phasors)[:, rows]
-    design = np.vstack([waves.real, waves.imag, *(each[:, rows] for each in columns.values())]).T
-    whole = solve_robustly(hours, design, changes[rows], noisier)
+    whole = solve_robustly(hours, _design(phasors, columns.values(), rows), changes[rows], noisier)
     solution, counts, lag_variances = lags.shortened(hours, whole, [len(each) for each in columns.values()])
     terms, column = [], 2 * len(names)
     for (sensor, own), count in zip(columns.items(), counts, strict=True):
@@ -99,6 +97,11 @@ def fit_harmonics(
         lag_variances=lag_variances,
         notes=notes,
     )
+
+
+def _design(phasors: Phasors, sensors: Iterable[Floats], rows: Times) -> Floats:
+    waves = (np.diff(each)[rows] for part in (phasors.real, phasors.imag) for each in part)
+    return np.array([*waves, *(each[rows] for own in sensors for each in own)]).T
 
 
 def resolvable(times_ns: Times, among: Collection[str] = CONSTITUENTS) -> list[str]:
@@ -150,7 +153,7 @@ def as_recorded(solution: Solution, names: Sequence[str]) -> Solution:
     count = 2 * len(names)
     waves, sensors = np.split(solution.design, [count], axis=1)
     weather_changes = sensors @ solution.coefficients[count:]
-    inverse_normal = np.linalg.pinv((waves.T * solution.weights) @ waves, hermitian=True)
+    inverse_normal = np.linalg.pinv(weighted_products(waves, solution.weights), hermitian=True)
     weather_waves = inverse_normal @ (waves.T @ (solution.weights * weather_changes))
     rest = weather_changes - waves @ weather_waves
     return replace(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from erimo.analysis.tides.regression import Solution, block_sums
+from erimo.analysis.tides.regression import Solution, block_sums, weighted_products
 from erimo.blocks import Floats
 
 _SPANS_H = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16), (17, 32))
@@ -83,14 +83,16 @@ class _Models:
         self._hours, self._whole = hours, whole
         self._firsts = len(whole.coefficients) - sum(widths) + np.cumsum([0, *widths])
         self._values = whole.design @ whole.coefficients + whole.residuals
-        weighted = whole.design.T * whole.weights
-        self._normal, self._sums = weighted @ whole.design, weighted @ self._values
+        self._normal = weighted_products(whole.design, whole.weights)
+        self._sums = (whole.weights * self._values) @ whole.design
 
     def fit(self, counts: Sequence[int]) -> tuple[list[int], Solution]:
         kept = list(range(self._firsts[0]))
         kept += [first + n for first, count in zip(self._firsts, counts, strict=False) for n in range(count)]
         inverse = np.asarray(np.linalg.pinv(self._normal[np.ix_(kept, kept)], hermitian=True))
-        coefficients, design = inverse @ self._sums[kept], self._whole.design[:, kept]
+        is_leading = kept == list(range(len(kept)))  # Those need no copy.
+        design = self._whole.design[:, : len(kept)] if is_leading else self._whole.design[:, kept]
+        coefficients = inverse @ self._sums[kept]
         residuals = self._values - design @ coefficients
         return kept, replace(
             self._whole, coefficients=coefficients, inverse_normal=inverse, residuals=residuals, design=design

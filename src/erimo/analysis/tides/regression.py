@@ -19,6 +19,8 @@ _STORM_HOURS, _WORST_STORM = 9, 8.0
 _HUBER_ROUNDS, _MOST_ROUNDS = 3, 30
 _LEAST_SCALE_NANOSTRAIN = 1e-4
 _SETTLED = 1e-3
+# Years are worked through in pieces, which stay in the processor's cache and need no copy of the whole.
+_ROWS_AT_ONCE, _KNOTS_AT_ONCE = 1024, 16
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,16 +39,18 @@ class Solution:
 
 def solve_robustly(hours: Floats, design: Floats, changes: Floats, noisier: Bools) -> Solution:
     """The changes marked `noisier`, such as those with no pressure reading, get a scale of their own."""
-    weights, table = np.ones(len(changes)), np.column_stack([design, changes])
+    weights, table = np.ones(len(changes)), np.empty((len(changes), design.shape[1] + 1))
+    table[:, :-1], table[:, -1] = design, changes
     # A first guess at the outliers, so that one of a million counts does not lead the fit astray.
     departures = np.abs(changes - np.median(changes))
     weights[departures > 20 * np.quantile(departures, 0.75) + 1] = 1e-12
     coefficients = np.zeros(design.shape[1])
+    drift, freed = _Drift(hours), np.empty(table.shape)
     for number in range(_MOST_ROUNDS):
-        freed = table - _drift(hours, table, weights)
-        weighted = freed[:, :-1].T * weights
-        inverse_normal = np.linalg.pinv(weighted @ freed[:, :-1], hermitian=True)
-        earlier, coefficients = coefficients, inverse_normal @ (weighted @ freed[:, -1])
+        drift.remove(table, weights, out=freed)
+        normal = weighted_products(freed, weights)
+        inverse_normal = np.linalg.pinv(normal[:-1, :-1], hermitian=True)
+        earlier, coefficients = coefficients, inverse_normal @ normal[:-1, -1]
         residuals = freed[:, -1] - freed[:, :-1] @ coefficients
         usual = _scales(residuals, noisier)
         scales = _with_storms(residuals, usual)
@@ -60,6 +64,16 @@ def solve_robustly(hours: Floats, design: Floats, changes: Floats, noisier: Bool
             weights = np.maximum(0, 1 - (sizes / _BISQUARE) ** 2) ** 2
         weights *= (usual.min() / usual) ** 2
     return Solution(coefficients, np.asarray(inverse_normal), residuals, scales, weights, freed[:, :-1])
+
+
+def weighted_products(table: Floats, weights: Floats) -> Floats:
+    """The weighted sum of products of each two columns."""
+    total = np.zeros((table.shape[1], table.shape[1]))
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        scaled = table[rows] * np.sqrt(weights[rows, None])
+        total += scaled.T @ scaled
+    return total
 
 
 def _scales(residuals: Floats, noisier: Bools) -> Floats:
@@ -77,26 +91,35 @@ def _with_storms(residuals: Floats, usual: Floats) -> Floats:
     )
 
 
-def _drift(hours: Floats, table: Floats, weights: Floats) -> Floats:
-    """The broken line, with a knot every three days, that fits each column best."""
-    span = hours[-1] - hours[0] + 1
-    count = max(1, round(span / _KNOT_HOURS))
-    places = (hours - hours[0]) / span * count
-    left = places.astype(np.intp)
-    right_share = places - left
-    left_share = 1 - right_share
-    firsts = np.flatnonzero(np.diff(left, prepend=-1))
-    bands, sums = np.zeros((2, count + 1)), np.zeros((count + 1, table.shape[1]))
-    for knots, share in ((left, left_share), (left + 1, right_share)):
-        bands[1] += np.bincount(knots, weights * share**2, count + 1)
-        sums[knots[firsts]] += np.add.reduceat(table * (weights * share)[:, None], firsts)
-    bands[0] = np.bincount(left + 1, weights * left_share * right_share, count + 1)
-    # A faint tie between neighbours carries the line through gaps.
-    tie = 1e-4
-    bands[1] += np.concatenate([[tie], np.full(count - 1, 2 * tie), [tie]]) + 1e-12
-    bands[0, 1:] -= tie
-    values = solveh_banded(bands, sums)
-    return np.asarray(values[left] * left_share[:, None] + values[left + 1] * right_share[:, None])
+class _Drift:
+    """A broken line with a knot every three days."""
+
+    def __init__(self, hours: Floats) -> None:
+        span = hours[-1] - hours[0] + 1
+        self._count = max(1, round(span / _KNOT_HOURS))
+        places = (hours - hours[0]) / span * self._count
+        self._pieces = []
+        for first in range(0, self._count, _KNOTS_AT_ONCE):
+            knots = np.arange(first, min(first + _KNOTS_AT_ONCE, self._count) + 1)
+            rows = slice(*np.searchsorted(places, knots[[0, -1]]))
+            self._pieces.append((knots, rows, np.maximum(0, 1 - np.abs(places[rows] - knots[:, None]))))
+
+    def remove(self, table: Floats, weights: Floats, *, out: Floats) -> None:
+        """Take from each column the line that fits it best."""
+        bands, sums = np.zeros((2, self._count + 1)), np.zeros((self._count + 1, table.shape[1]))
+        for knots, rows, shares in self._pieces:
+            weighted = shares * weights[rows]
+            overlaps = weighted @ shares.T
+            bands[1, knots] += overlaps.diagonal()
+            bands[0, knots[1:]] += overlaps.diagonal(1)
+            sums[knots] += weighted @ table[rows]
+        # A faint tie between neighbours carries the line through gaps.
+        tie = 1e-4
+        bands[1] += np.concatenate([[tie], np.full(self._count - 1, 2 * tie), [tie]]) + 1e-12
+        bands[0, 1:] -= tie
+        values = solveh_banded(bands, sums)
+        for knots, rows, shares in self._pieces:
+            np.subtract(table[rows], shares.T @ values[knots], out=out[rows])
 
 
 def noise_variance(hours: Floats, solution: Solution, cycles_per_day: Floats) -> Floats:

@@ -34,14 +34,16 @@ class TiedWaves:
         }
         self.large = [wave.name for wave in sizes_m if wave.name in MAIN_WAVES]
         sizes = admittance / np.sqrt(2) * np.array(list(sizes_m.values()))
-        changes = sizes[:, None] * np.diff(wave_phasors(list(sizes_m), times_ns))[:, fit.rows]
-        self._columns = np.vstack([changes.real, changes.imag])
+        self._columns = np.empty((2 * len(sizes), len(fit.rows)))
+        for number, phasors in enumerate(wave_phasors(list(sizes_m), times_ns)):
+            changes = sizes[number] * np.diff(phasors)[fit.rows]
+            self._columns[number], self._columns[len(sizes) + number] = changes.real, changes.imag
         orders = np.tile([wave.order for wave in sizes_m], 2)
         self._columns *= _likely_scale(fit, self._columns, orders)
 
     def variances(self, solution: Solution) -> Floats:
         """For each of the solution's coefficients."""
-        leaks = self._columns @ (solution.design * solution.weights[:, None]) @ solution.inverse_normal
+        leaks = (self._columns * solution.weights) @ solution.design @ solution.inverse_normal
         return np.asarray((leaks**2).sum(axis=0))
 
 
