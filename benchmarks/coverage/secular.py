@@ -62,6 +62,20 @@ def gauge(rng, *, years, laws=(), earthquake=False, gap_days=0):
         yield Outcome("no anomaly is reported", 0.95, not found.band.anomalies)
 
 
+def wet_vault(rng):
+    """Strain follows the logarithm of a discharge that storms raise, with a lag of some days."""
+    count, rate, per_decade = 3 * 8766, rng.uniform(-300, 300), rng.uniform(50, 200)
+    storms = rng.exponential(1, count) * (rng.random(count) < 0.003)
+    flow_l_s = 0.05 + 100 * made.delayed(np.append(0, storms[1:]), 24 * 12)
+    felt = made.delayed(np.log10(flow_l_s), 24 * rng.uniform(1, 10))
+    strain = rate * np.arange(count) / 8766 + per_decade * felt + noise(rng, count)
+    record = series(0, [strain], discharge=flow_l_s)
+    (found,) = analyse(station([45], ["discharge"]), record, Settings(), note=print).gauges
+    ((_, response),) = found.model.responses
+    yield from within_sigma("rate", found.rate.value, found.rate.sigma, rate)
+    yield from within_sigma("response to discharge", response.value, response.sigma, per_decade)
+
+
 def responses(azimuths_deg):
     angles = np.radians(azimuths_deg)
     return np.column_stack([np.sin(angles) ** 2, np.cos(angles) ** 2, np.sin(2 * angles)])
@@ -122,6 +136,7 @@ SCENARIOS = [
     Scenario("new-vault", partial(gauge, years=3, laws=LAWS), cases=80, quick=5),
     Scenario("earthquake", partial(gauge, years=3, laws=LAWS, earthquake=True), cases=60),
     Scenario("long-gap", partial(gauge, years=4, gap_days=420), cases=40),
+    Scenario("wet-vault", wet_vault, cases=30),
     Scenario("four-gauges", four_gauges, cases=30),
     Scenario("base-lines", partial(base_lines, local=0), quick=50),
     Scenario("base-lines-uneven-ground", partial(base_lines, local=150)),

@@ -10,8 +10,8 @@ from erimo.blocks import Bools, Floats, Times
 from erimo.events import Event
 from erimo.times import NS_PER_S
 
-_TIDE_NANOSTRAIN = 15.0
-_TIDE_UNFORESEEABLE_AFTER_S = 3 * 3600.0
+# The tide is not known here, so its usual size serves as a prior for a wave at each of these frequencies.
+_TIDE_NANOSTRAIN, _TIDE_CYCLES_PER_DAY = 8.0, (0.93, 1.0, 1.93, 2.0)
 _INDEPENDENT_STRETCHES = 10
 _LEAST_SAMPLES = 3
 
@@ -19,20 +19,27 @@ _LEAST_SAMPLES = 3
 def measure_offset(
     times_ns: Times, nanostrain: Floats, start_ns: int, end_ns: int
 ) -> tuple[float, float] | None:
-    """The change of level from before `start_ns` to after `end_ns`, on a common trend, and its error."""
+    """The change of level from before `start_ns` to after `end_ns`, beside trend and tide, and its error."""
     after = times_ns > end_ns
     used = ((times_ns < start_ns) | after) & ~np.isnan(nanostrain)
     if min((used & after).sum(), (used & ~after).sum()) < _LEAST_SAMPLES:
         return None
     hours = (times_ns[used] - start_ns) / NS_PER_S / 3600
-    design = np.column_stack([after[used], np.vander(hours, 3 if np.ptp(hours) > 1 else 2)])
-    solution = np.linalg.lstsq(design, nanostrain[used])[0]
-    scatter = float(np.std(nanostrain[used] - design @ solution))
-    unseen_tide = (
-        _TIDE_NANOSTRAIN * min(1.0, (end_ns - start_ns) / NS_PER_S / _TIDE_UNFORESEEABLE_AFTER_S) ** 2
-    )
-    gain = np.linalg.pinv(design.T @ design)[0, 0] * max(1, used.sum() / _INDEPENDENT_STRETCHES)
-    return float(solution[0]), math.hypot(scatter * math.sqrt(gain), unseen_tide)
+    trend = np.column_stack([after[used], np.vander(hours, 3 if np.ptp(hours) > 1 else 2)])
+    angles = np.outer(hours, _TIDE_CYCLES_PER_DAY) * math.tau / 24
+    design = np.column_stack([trend, np.cos(angles), np.sin(angles)])
+    values = nanostrain[used] - nanostrain[used][0]
+    normal, is_tide = design.T @ design, np.arange(design.shape[1]) >= trend.shape[1]
+    # Successive samples are not independent, so many count as few.
+    crowding = max(1, len(values) / _INDEPENDENT_STRETCHES)
+    variance = float(np.var(values - trend @ np.linalg.lstsq(trend, values)[0]))
+    for _ in range(3):
+        prior = max(variance * crowding, 1e-6) / _TIDE_NANOSTRAIN**2
+        inverse = np.linalg.pinv(normal + np.diag(prior * is_tide), hermitian=True)
+        solution = inverse @ (design.T @ values)
+        freedom = max(len(values) - float(np.trace(inverse @ normal)), 1)
+        variance = float(np.sum((values - design @ solution) ** 2)) / freedom
+    return float(solution[0]), math.sqrt(variance * crowding * inverse[0, 0])
 
 
 @dataclass(frozen=True, slots=True)

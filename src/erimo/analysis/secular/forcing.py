@@ -8,7 +8,8 @@ import numpy as np
 
 from erimo.blocks import Bools, Floats
 
-_DISCHARGE_LAGS_DAYS = (3, 15)
+# Close enough together to make up any lag between them. Wider steps bias the settled response.
+_DISCHARGE_LAGS_DAYS = (3, 7, 15, 30)
 _RAIN_DECAYS_DAYS = (1, 4, 15, 60)
 _RECESSIONS_DAYS = (10, 30)
 _BASE_FLOW_SHARE = 0.15
