@@ -10,6 +10,7 @@ from erimo.errors import InputError
 from erimo.formats.catalogs.picks import read_picks
 from erimo.formats.catalogs.polarities import read_polarities
 from erimo.formats.catalogs.reader import read_catalog
+from erimo.formats.station_file import load_station
 from erimo.formats.station_list import read_station_list
 from erimo.formats.table.options import TableOptions
 from erimo.formats.velocity_model import read_layers
@@ -18,6 +19,11 @@ from erimo.times import parse_time
 from tests.support.command import erimo
 
 WHEN = "2024-06-03T16:00:00Z"
+STATION_WITH_A_MODEL = """
+station = { network = "XX", code = "T", latitude = 42, longitude = 143 }
+channels = [{ name = "AB", seed_code = "LS1", azimuth_deg = 0, sample_rate_hz = 1, nanostrain_per_count = 1 }]
+earth.model = "model.csv"
+"""
 
 
 @pytest.fixture
@@ -71,17 +77,11 @@ def series(path, note, table):
 PICKS = "station,phase,time,weight\n" + "".join(f"S{n},P,2024-06-03T16:00:0{n}Z,{n // 2}\n" for n in range(3))
 DOUBTFUL = [
     (depths, events("depth", -3.2, -7.5, 0, -5.1), {"depth_positive_up": [3.2, 7.5, 0, 5.1]}),
-    (
-        depths,
-        events("depth_km", -0.5, -1, -2),
-        {"depth_positive_up": [0.5, 1, 2], "depth_positive_down": [-0.5, -1, -2]},
-    ),
-    (depths, events("Depth (m)", -500, -1000, -2000), {"depth_positive_up": [0.5, 1, 2]}),
+    (depths, events("Depth (m)", -500, -1000, -6000), {"depth_positive_up": [0.5, 1, 6]}),
     (depths, events("depth", 3200, 750, 500), {"depth_m": [3.2, 0.75, 0.5]}),
-    (elevations, stations("Elev", 0.5, 1.25), {"elev_km": [500, 1250], "elev_m": [0.5, 1.25]}),
+    (elevations, stations("Elev", 0.5, 1.254), {"elev_km": [500, 1254], "elev_m": [0.5, 1.254]}),
     (tops, "depth,vp\n4,5.5\n15,6.1\n999,7.9\n", {"bottom": [0, 4, 15], "thickness": [0, 4, 19]}),
-    (tops, "depth_km,vp\n2,5.5\n15,6.1\n", {"top": [2, 15]}),
-    (tops, "depth,vp\n0,5500\n500,6100\n", {"depth_m": [0, 0.5]}),
+    (tops, "depth_km,vp\n12,5.5\n15,6.1\n", {"top": [12, 15]}),
     (tops, "top,vp\n0,5.5\n50,5.6\n2000,6.1\n", {"top_m": [0, 0.05, 2]}),
     (weights, PICKS, {"weight_code": [1, 1, 0.75], "relative_weight": [1]}),
     (takeoffs, "station,pol,takeoff\nA,1,1.75\nB,-1,2.09\nC,1,1.05\n", {"takeoff_rad": [100, 120, 60]}),
@@ -106,12 +106,79 @@ def test_a_doubtful_column_is_refused_and_each_heading_that_is_named_settles_it(
         (depths, events("depth", -1.2, 3, -0.4, 5), [-1.2, 3, -0.4, 5]),
         (depths, events("depth,horizontalError,magSource", *["-1.5,1,uw"] * 3), [-1.5] * 3),
         (elevations, stations("elevation", 2, 5), [2, 5]),
+        (elevations, stations("elevation,surface_elevation", "-300,200"), [-300]),
         (elevations, "#Network|Station|Latitude|Longitude|Elevation\nNL|A|52|5|1.5\n", [1.5]),
         (tops, "depth,vp\n-2,3.2\n0,3.5\n", [-2, 0]),
     ],
 )
 def test_unusual_values_that_can_be_true_are_kept(read, reader, text, values):
     assert read(reader, text) == values
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "values", "settling"),
+    [
+        (depths, events("depth_km", -0.5, -1, -2), [-0.5, -1, -2], "depth_positive_down"),
+        (elevations, stations("elev", -0.5, 1.25), [-0.5, 1.25], "elev_m"),
+        (tops, "depth,vp\n2,5.5\n15,6.1\n", [2, 15], "top"),
+        (tops, "depth,vp\n0,6\n400,6\n", [0, 400], "depth_km"),
+    ],
+)
+def test_mines_polders_and_sea_floors_are_read_with_a_note_that_a_heading_ends(
+    read, reader, text, values, settling
+):
+    assert read(reader, text) == values
+    assert settling in read.said
+    heading = re.search(r"--column \w+=(\w+)", read.said)[1]
+    assert read(reader, text, **{settling: heading}) == values
+    assert "settle" not in read.said
+
+
+def test_a_model_too_slow_for_its_depths_is_refused_but_does_not_stop_a_station(read, tmp_path, caplog):
+    text = "depth,vp\n0,5500\n500,6100\n"
+    with pytest.raises(InputError, match=r"line 3: 6.1 km/s is too slow for 500 km.*depth_m"):
+        read(tops, text)
+    assert read(tops, text, depth_m="depth") == [0, 0.5]
+    (tmp_path / "model.csv").write_text("depth,vp\n15,5.5\n500,6.1\n")
+    (station := tmp_path / "station.toml").write_text(STATION_WITH_A_MODEL)
+    assert [each.top_km for each in load_station(station).earth.layers] == [15, 500]
+    assert "bottoms" in caplog.text
+    assert "too slow" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "values", "said"),
+    [
+        (tops, "top,vp,qs\n0,6,0\n5,7,0\n", [0, 5], "qs: '0' is outside"),
+        (tops, "top,vp,rho (lb/ft3)\n0,6,170\n", [0], "'lb/ft3' is not one of"),
+        (elevations, stations("elev,depth", "90,vault", "90,30"), [90, 60], "'vault' is not a number"),
+        (takeoffs, "station,pol,takeoff,delta\nA,1,100,-0.3\n", [100], "delta: '-0.3' is outside"),
+        (depths, events("depth,Mo (Nm)", "5,0"), [5], "'0' is outside"),
+        (depths, events("depth,etype", "5,1"), [5], "not used: 'etype'"),
+    ],
+)
+def test_a_column_that_only_adds_to_a_row_does_not_cost_the_file(read, reader, text, values, said):
+    assert read(reader, text) == values
+    assert said in read.said
+
+
+def test_a_unit_may_have_a_column_of_its_own(read):
+    assert read(depths, events("depth,depth_unit", "300,m", "500,m")) == [0.3, 0.5]
+    with pytest.raises(InputError, match="the unit 'km or m'"):
+        read(depths, events("depth,depth_unit", "3,km", "500,m"))
+
+
+@pytest.mark.parametrize(
+    ("rays", "is_turned"),
+    [
+        ([(0.1, 20), (0.2, 35), (0.3, 45), (0.6, 65)], False),  # Sensors below a source in a mine.
+        ([(110, 100), (200, 48.1), (250, 48.3), (300, 48.4), (400, 48.9)], False),  # Pg, and then Pn.
+        ([(3, 20), (6, 35), (10, 45), (20, 65)], True),
+    ],
+)
+def test_takeoffs_are_turned_only_if_they_cannot_be_from_the_downward_vertical(read, rays, is_turned):
+    text = "station,pol,distance_km,takeoff\n" + "".join(f"S{km},1,{km},{deg}\n" for km, deg in rays)
+    assert read(takeoffs, text) == [round(180 - deg if is_turned else deg) for _, deg in rays]
 
 
 def test_the_only_unit_that_fits_is_taken(read):
@@ -130,6 +197,7 @@ def test_nines_beyond_the_usual_mark_no_value(read):
     assert read(magnitudes, events("mag", 2, 9.9), missing=("none",))[1][0] == 9.9
     assert read(depths, events("depth", 9.9, 99, -999, 999.9)) == [9.9, 99, None, None]
     assert read(elevations, stations("elev", 999, -9999)) == [999, 0]
+    assert read(elevations, stations("elev", -650, -999, -2100, -9999)) == [-650, -999, -2100, 0]
 
 
 def test_an_event_takes_the_first_magnitude_that_it_has(read):

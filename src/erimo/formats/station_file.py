@@ -27,7 +27,8 @@ def load_station(path: str | PathLike[str]) -> Station:
     from erimo.formats.velocity_model import read_layers  # Other stations are spared the table reader.
 
     try:
-        layers = read_layers(station.earth.model, note=log.warning)
+        # A doubt must not keep a station from recording.
+        layers = read_layers(station.earth.model, note=log.warning, trusting=True)
     except InputError as error:
         raise ConfigError(f"{path}: earth model: {error}") from None
     return station.model_copy(update={"earth": station.earth.model_copy(update={"layers": layers})})

@@ -1,9 +1,10 @@
-"""Where a network's stations stand, from a table, FDSN station text or StationXML."""
+"""Where a network's stations stand, from a table, FDSN station text, hypoDD's list or StationXML."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.table.fields import LATITUDE, LONGITUDE, STATION, read_records
 from erimo.formats.table.measures import SECONDS, Doubt, Field
 from erimo.formats.table.options import TableOptions
+from erimo.formats.table.reader import Header, Table
 from erimo.formats.table.time_text import parse_date, split_time, to_utc_ns
 from erimo.formats.waveforms.merge import Note
 from erimo.physics.geodesy import Place
@@ -24,6 +26,9 @@ NETWORK = Field(("network", "net"), optional=True)
 _METRES = {"m": 1.0, "km": 1e3, "ft": 0.3048}
 _FDSN_HEADER = re.compile(r"(?i)#\s*network *\| *station *\|")
 _SEISMOMETER_CODES = "HLNP"
+_HYPODD_HEADINGS = ("station", "latitude", "longitude", "elevation")
+_HYPODD_STATION = re.compile(r"\s*(?!-?\d+\.\d)\w[\w.-]*(\s+[-+]?\d{1,3}\.\d+){2}(\s+[-+]?[\d.]+)?\s*")
+_LINES_TO_RECOGNISE = 20
 
 
 def _metres(name: str, *others: str, limits: tuple[float, float] = (-12_000, 9000)) -> Field:
@@ -31,6 +36,9 @@ def _metres(name: str, *others: str, limits: tuple[float, float] = (-12_000, 900
         lambda values: np.abs(values).max() < 9 and (values % 1).any(),
         "all values lie within ±9, as they would in km",
         units=("km", "m"),
+        # Three decimals are the metres of a height in km. Stations near sea level are seldom given to the mm.
+        refuses=lambda values: (values != values.round(2)).any(),
+        usually="metres",
     )
     return Field((f"{name}_m", name, *others), limits, True, _METRES, usual=(-500, 9000), doubts=[in_km])
 
@@ -44,7 +52,7 @@ _FIELDS = (
     _metres("ground_elevation", "surface_elevation"),
     _metres("sensor_elevation"),
     _metres("sensor_depth", "local_depth", "borehole_depth", "burial_depth", limits=(0, 12_000)),
-    _metres("depth", "water_depth", limits=(-9000, 12_000)),
+    replace(_metres("depth", "water_depth", limits=(-9000, 12_000)), dispensable=True),
     Field(
         ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date"), optional=True
     ),
@@ -128,13 +136,28 @@ def _start_ns(epoch: _Epoch, options: TableOptions) -> int:
         raise InputError(f"{epoch.place}: station {quoted(epoch.name)}: its start {error}") from None
 
 
-def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[_Epoch]:
+def _is_hypodd_list(head: Head) -> bool:
+    lines = [line for line in head.text.split("\n")[:_LINES_TO_RECOGNISE] if line.strip()]
+    return bool(lines) and all(map(_HYPODD_STATION.fullmatch, lines))
+
+
+class _HypoddTable(Table):
+    def _read_header(self, head: list[str], expected: list[str]) -> Header:
+        self.note(f"{self.path}: it has no header, so was read as hypoDD's {', '.join(_HYPODD_HEADINGS)}")
+        return Header(1, " ", list(_HYPODD_HEADINGS), 0, {})
+
+    def _row_line(self, line: str) -> str:
+        return f"{line.strip()} NaN\n" if len(line.split()) == 3 else line
+
+
+def _from_table(head: Head, options: TableOptions, note: Note, kind: type[Table] = Table) -> Iterator[_Epoch]:
     is_fdsn, remarks = _FDSN_HEADER.search(head.text) is not None, dict[str, None]()
     for place, row in read_records(
         head.path,
         _FIELDS,
         note=note,
         table=options,
+        kind=kind,
         lenient=True,
         subjects=("station", "sta", "site"),
         is_standard=is_fdsn,
@@ -157,7 +180,8 @@ def _sensor_elevation_m(row: Mapping[str, Any], is_fdsn: bool) -> tuple[float, s
     if row["sensor_elevation_m"] is not None:
         return row["sensor_elevation_m"], ""
     depth_m = (row["depth_m"] if row["sensor_depth_m"] is None else row["sensor_depth_m"]) or 0.0
-    if row["ground_elevation_m"] is not None:
+    # An elevation beside the ground's, with no depth, is the sensor's.
+    if row["ground_elevation_m"] is not None and (depth_m or row["elevation_m"] is None):
         return row["ground_elevation_m"] - depth_m, ""
     elevation_m = row["elevation_m"] or 0.0
     # Some lists give the elevation once more, as a depth below sea level.
@@ -168,6 +192,8 @@ def _sensor_elevation_m(row: Mapping[str, Any], is_fdsn: bool) -> tuple[float, s
             "Elevation was taken as the sensor's, as FDSN defines it; if this network gives the ground's, "
             "--column ground_elevation=Elevation subtracts Depth"
         )
+    if depth_m < 0 and row["elevation_m"] is not None:
+        return elevation_m - depth_m, "negative depths put sensors above the elevation; is their sign right?"
     return elevation_m - depth_m, (
         "sensors were put their depth below the elevation, or below sea level where there is none; "
         "if the elevation is already the sensor's, give --column sensor_elevation=HEADING"
@@ -193,6 +219,7 @@ def _from_inventory(head: Head, _: TableOptions, note: Note) -> Iterator[_Epoch]
 
 FORMATS: list[Format[Callable[[Head, TableOptions, Note], Iterator[_Epoch]]]] = [
     Format(through_obspy.has_stations, _from_inventory),
+    Format(_is_hypodd_list, partial(_from_table, kind=_HypoddTable)),
 ]
 """Anything else is read as a table."""
 

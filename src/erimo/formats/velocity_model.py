@@ -1,6 +1,7 @@
 """A layered velocity model, and the line that parts two mantles."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -24,20 +25,26 @@ from erimo.processing.earth import layered_model
 MOST_LAYERS = 200
 _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
 _DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
+_DEEPEST_SEA_KM, _DEEPEST_CRUST_KM, _DEEPEST_KM = 11, 100, 800
+_SLOWEST_KM_S_BELOW_KM = {_DEEPEST_CRUST_KM: 5, 300: 7}
 _TOP = Field(
     ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop"),
-    (-10, 800),
+    (-10, _DEEPEST_KM),
     units=KILOMETRES,
     doubts=(
         Doubt(
             lambda depths: depths[0] > 0,
             "the first is below the surface, so these may be the layers' bottoms",
             ("bottom", "top", "thickness"),
+            refuses=lambda depths: depths[0] > _DEEPEST_SEA_KM or depths[-1] > _DEEPEST_KM,
+            usually="tops",
         ),
         Doubt(
-            lambda depths: len(depths) > 1 and depths[1] > 100,
-            "the first layer would be over 100 km thick",
+            lambda depths: len(depths) > 1 and depths[1] > _DEEPEST_CRUST_KM,
+            f"the first layer would be over {_DEEPEST_CRUST_KM} km thick",
             units=("m", "km"),
+            refuses=lambda _: False,
+            usually="km",
         ),
     ),
     other_forms={
@@ -46,13 +53,14 @@ _TOP = Field(
     },
 )
 _FIELDS = (
-    _TOP,
     Field(("vp_km_s", "vp", "p_velocity"), (0.1, 15), units=_SPEED),
     Field(("vs_km_s", "vs", "s_velocity"), (0.05, 10), optional=True, units=_SPEED),
-    Field(("vp_vs", "vp/vs", "vp/vs_ratio", "vp_vs_ratio"), (1.1, 20), optional=True),
-    Field(("density_kg_m3", "density", "rho"), (500, 15_000), optional=True, units=_DENSITY),
-    Field(("qp",), (1, 1e9), optional=True),
-    Field(("qs",), (1, 1e9), optional=True),
+    Field(("vp_vs", "vp/vs", "vp/vs_ratio", "vp_vs_ratio"), (1.1, 20), optional=True, dispensable=True),
+    Field(
+        ("density_kg_m3", "density", "rho"), (500, 15_000), optional=True, units=_DENSITY, dispensable=True
+    ),
+    Field(("qp",), (1, 1e9), optional=True, dispensable=True),
+    Field(("qs",), (1, 1e9), optional=True, dispensable=True),
 )
 _SPEED_STEP = 0.01
 """A gradient is cut into layers whose speeds differ by about this share."""
@@ -62,17 +70,20 @@ FORMATS: list[Format[type[Table]]] = [Format(is_taup_model, TaupTable)]
 
 
 def read_layers(
-    path: Path, *, note: Note, table: TableOptions | None = None, vp_vs: float = 1.77
+    path: Path, *, note: Note, table: TableOptions | None = None, vp_vs: float = 1.77, trusting: bool = False
 ) -> tuple[Layer, ...]:
     """One row for each layer, from the top down. `vp_vs` serves where the file has no vs and no ratio.
 
     If a depth is repeated, the rows are nodes, between which the speeds change linearly.
+    If `trusting`, a model that can be used is never refused for being unlikely.
     """
     kind = choose_reader(read_head(path, table), FORMATS, Table, "a velocity model")
     rows: list[dict[str, Any]] = []
     derived = 0
+    only_noted = [replace(each, refuses=lambda _: False) for each in _TOP.doubts]
+    fields = [replace(_TOP, doubts=only_noted) if trusting else _TOP, *_FIELDS]
     for place, row in read_records(
-        path, _FIELDS, note=note, table=table, kind=kind, is_standard=kind is TaupTable
+        path, fields, note=note, table=table, kind=kind, is_standard=kind is TaupTable
     ):
         top_km, vp, ratio = row["top_km"], row["vp_km_s"], row.pop("vp_vs")
         vs = row["vs_km_s"] or vp / (ratio or vp_vs)
@@ -82,6 +93,13 @@ def read_layers(
             raise InputError(f"{place}: the top at {top_km:g} km is not below that of the row above")
         if vs >= vp:
             raise InputError(f"{place}: vs ({vs:g} km/s) must be below vp ({vp:g} km/s)")
+        is_too_slow = any(top_km > km and vp < speed for km, speed in _SLOWEST_KM_S_BELOW_KM.items())
+        # A half space is often closed by its own speed once more, at some great depth.
+        if is_too_slow and rows and vp != rows[-1]["vp_km_s"]:
+            cause = f"{place}: {vp:g} km/s is too slow for {top_km:g} km; for metres, head the column depth_m"
+            if not trusting:
+                raise InputError(cause)
+            note(cause)
         if len(rows) == MOST_LAYERS:
             raise InputError(f"{place}: a model may have at most {MOST_LAYERS} layers")
         rows.append({**row, "vs_km_s": vs})

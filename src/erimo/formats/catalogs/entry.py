@@ -10,6 +10,7 @@ _ALSO_EARTHQUAKES = {
     *("induced or triggered event", "outside of network interest", "tectonic", "local", "regional"),
     # The ISC's codes for known, suspected, felt and damaging ones, and California's for local to teleseismic.
     *("eq", "ke", "se", "fe", "de", "le", "re", "ts"),
+    *("induced", "vt", "volcano-tectonic", "volcano tectonic"),
 }
 _WITHDRAWN_STATUSES = ("deleted", "rejected", "duplicate", "withdrawn")
 _LIMITS = {

@@ -11,6 +11,7 @@ import numpy as np
 from erimo.errors import InputError
 from erimo.formats.catalogs.entry import is_withdrawn
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
+from erimo.formats.catalogs.pick_table import PHASE_HEADINGS, PickTable
 from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
@@ -42,19 +43,16 @@ _WEIGHT = Field(
 )
 _FIELDS = (
     Field((*STATION.names, "trace_id", "id")),
-    Field(("phase", "phase_type", "phase_hint", "phase_name", "type")),
+    Field(PHASE_HEADINGS),
     Field(("event_id", "event", "evid", "event_index", "event_idx"), optional=True),
     NETWORK,
     STATUS,
     _WEIGHT,
-    Field(
-        ("sigma_s", "uncertainty_s", "uncertainty", "sigma", "pick_error"),
-        (0, 100),
-        optional=True,
-        units=SECONDS,
-    ),
+    Field(("sigma_s", "uncertainty_s", "uncertainty", "sigma"), (0, 100), optional=True, units=SECONDS),
+    # Pickers write -1 here for none.
+    Field(("pick_error",), (0, 1e9), optional=True, units=SECONDS, dispensable=True),
 )
-_TIME = ("arrival_time", "phase_time", "pick_time")
+_TIME = ("arrival_time", "phase_time", "pick_time", "peak_time")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -120,7 +118,9 @@ def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: 
 
 def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[_Row]:
     path, has_ids = head.path, None
-    for place, row in read_records(path, _FIELDS, note=note, table=table, time_names=_TIME, lenient=True):
+    for place, row in read_records(
+        path, _FIELDS, note=note, table=table, time_names=_TIME, kind=PickTable, lenient=True
+    ):
         if has_ids is None:
             has_ids = row["event_id"] is not None
             if not has_ids:
@@ -134,7 +134,9 @@ def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[
                 "in which 0 is best, give --column weight_code=HEADING"
             )
         station = station_name(row["network"], row["station"])
-        pick = _pick(station, row["phase"], row["time_ns"], row["weight"], row["sigma_s"])
+        pick = _pick(
+            station, row["phase"], row["time_ns"], row["weight"], row["sigma_s"] or row["pick_error"]
+        )
         yield row["event_id"] or "1", "marked rejected" if is_withdrawn(row["status"]) else pick
 
 

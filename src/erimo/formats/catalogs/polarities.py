@@ -32,6 +32,8 @@ def _angle_field(name: str, *others: str, limits: tuple[float, float]) -> Field:
         ),
         "all are as small as they would be in radians",
         units=("rad", "deg"),
+        refuses=lambda angles: name == "takeoff" or len(angles) > 5,
+        usually="degrees",
     )
     return Field((f"{name}_deg", name, *others), limits, True, _DEGREES, usual=limits, doubts=[in_radians])
 

@@ -85,6 +85,8 @@ def read_catalog(
             earthquakes.append(entry)
     if left_out:
         causes = ", ".join(f"{count} {cause}" for cause, count in left_out.most_common(10))
+        if not earthquakes and any(cause.startswith("of type") for cause in left_out):
+            causes += "; if these are earthquakes, set the column of types aside with --column unused=HEADING"
         note(f"{path}: {left_out.total()} of {left_out.total() + len(earthquakes)} events left out: {causes}")
     return Catalog(
         sorted(earthquakes, key=lambda entry: entry.time_ns),

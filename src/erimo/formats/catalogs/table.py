@@ -26,6 +26,7 @@ from erimo.formats.table.measures import (
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
+from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.time_text import YearOutOfRangeError, parse_zone
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.merge import Note
@@ -35,6 +36,8 @@ from erimo.text import UNDECODED
 _TIME = ("origin_time", "origintime", "event_time", "ot")
 _SUBJECTS = ("origin", "ori", "event", "source", "hypo", "preferred")
 _DEEPEST_KM = 800
+_HIGHEST_KM = 5
+"""Only under the highest volcanoes does an earthquake lie further above the sea."""
 
 
 def _has_metres(depths: Floats) -> bool:
@@ -44,9 +47,9 @@ def _has_metres(depths: Floats) -> bool:
 
 
 def _points_upward(depths: Floats) -> bool:
-    """Only under the highest volcanoes is one earthquake 5 km above the sea, and seldom are most above it."""
+    """Except in mines and under volcanoes, most earthquakes lie below sea level."""
     above, below = int((depths < 0).sum()), int((depths > 0).sum())
-    return above > 2 * below and (above >= 3 or bool(depths.min() < -5))
+    return above > 2 * below and (above >= 3 or bool(depths.min() < -_HIGHEST_KM))
 
 
 _DEPTH = Field(
@@ -63,6 +66,8 @@ _DEPTH = Field(
             _points_upward,
             "most values are negative, so they either count upward or lie above sea level",
             ("depth_positive_up", "depth_positive_down"),
+            refuses=lambda depths: depths.min() < -_HIGHEST_KM,
+            usually="above sea level",
         ),
     ),
     other_forms={"depth_positive_up": lambda values: 0 - values},
@@ -129,13 +134,17 @@ def table_entries(
     magnitudes = MagnitudeReader(table, magnitude_columns(table)) if columns.pop("magnitude", None) else None
     readers = {name: _reader(table, name, column, is_standard) for name, column in columns.items()}
     readers |= _isc_gem_moments(table)
-    for rows in table.batches():
+
+    def read_batch(rows: Rows) -> tuple[dict[str, list[Any]], dict[int, ValueError]]:
         no_dates: dict[int, ValueError] = {}
         values = {"time_ns": times.read(rows, no_dates).tolist()}
         values |= {name: read(rows) for name, read in readers.items()}
         if magnitudes:
             scales = values.get("magnitude_type", [None] * len(rows.lines))
             values["magnitude"], values["magnitude_type"] = magnitudes.read(rows, scales)
+        return values, no_dates
+
+    for rows, (values, no_dates) in read_around_strays(table, read_batch):
         for row, (line, *cells) in enumerate(zip(rows.lines, *values.values(), strict=True)):
             fields = dict(zip(values, cells, strict=True))
             if fault := no_dates.get(row):
@@ -171,6 +180,8 @@ def _find_columns(table: Table) -> dict[str, Column]:
     is_isc_gem = bool(table.named("smajax"))
     for column in () if is_isc_gem else table.named(*_TEXTS["type"]):
         cells = table.sample(column)
+        if cells and all(re.fullmatch(r"[-+\d.]+", cell) for cell in cells):
+            continue  # Each agency has its own numbers for types, so the column is named as not used.
         beside_magnitude = column.key == "type" and table.after(column, "mag") and not cells
         is_scale = beside_magnitude or (cells and all(map(_MAGNITUDE_TYPE.fullmatch, cells)))
         name = "magnitude_type" if is_scale and column.key == "type" else "type"
@@ -204,6 +215,9 @@ def _reader(table: Table, name: str, column: Column, is_standard: bool) -> Calla
             for cell in rows.cells[column.index]
         ]
     wanted = _DEPTH if name == "depth_km" else Field(_NUMBERS[name], units=_UNITS[name])
+    # Under another heading a moment is one of a bulletin's many columns, with 0 for none.
+    if name == "moment_newton_m" and column.key not in wanted.names:
+        wanted = replace(wanted, limits=(1, 1e25), dispensable=True)
     measures = MeasureReader(table, column, wanted, is_standard=is_standard)
     return lambda rows: or_none(measures.read(undressed(rows, column)))
 

@@ -1,7 +1,6 @@
 """Whether a table measures take-off angles from the downward vertical, or like SKHASH from the upward one."""
 
 from collections import Counter
-from itertools import pairwise
 from typing import Any
 
 from erimo.formats.recognition import Head
@@ -11,23 +10,37 @@ from erimo.formats.waveforms.merge import Note
 TAKEOFF_FIELDS = (
     Field(("takeoff_from_up",), (0, 180), optional=True),
     Field(("takeoff_from_down",), (0, 180), optional=True),
-    Field(("distance_km", "sr_dist_km", "dist_km", "epicentral_km"), (0, 1e5), True, KILOMETRES),
-    Field(("distance", "dist", "distance_deg", "delta"), (0, 1e8), optional=True),
-    Field(("origin_depth_km", "depth_km", "event_depth_km"), (-1e4, 1e6), optional=True),
+    Field(
+        ("distance_km", "sr_dist_km", "dist_km", "epicentral_km"),
+        (0, 1e5),
+        True,
+        KILOMETRES,
+        dispensable=True,
+    ),
+    Field(("distance", "dist", "distance_deg", "delta"), (0, 1e8), optional=True, dispensable=True),
+    Field(("origin_depth_km", "depth_km", "event_depth_km"), (-1e4, 1e6), optional=True, dispensable=True),
 )
 _FEWEST_VOTES = 3
+_LEAST_TURN_DEG = 2
+"""Head waves leave at one angle, give or take the stations' heights and the model's sideways changes."""
+_MINE_KM = 4
+"""Within this distance and depth, sensors may lie below the source, which turns the evidence round."""
 
 
 def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
     """Makes each row's `takeoff_deg` an angle from the downward vertical."""
     votes = _votes([row for row in rows if row["takeoff_deg"] is not None])
     clear = [side for side, count in votes.items() if count >= max(_FEWEST_VOTES, 0.75 * votes.total())]
+    is_skhash = "p_polarity" in head.text
+    may_be_upward = is_skhash or clear == ["up"]
+    if not is_skhash and all(map(_may_be_in_a_mine, rows)):
+        clear = []
     if clear == ["up"]:
         note(
             f"{head.path}: by the distances, the take-off angles are from the upward vertical, "
             "as SKHASH writes them, and were read so (--column takeoff_from_down=HEADING overrules this)"
         )
-    elif not clear and "p_polarity" in head.text and any(row["takeoff_deg"] is not None for row in rows):
+    elif not clear and may_be_upward and any(row["takeoff_deg"] is not None for row in rows):
         note(
             f"{head.path}: take-off angles were read as from the downward vertical; if SKHASH wrote them "
             "from the upward one, give --column takeoff_from_up=HEADING"
@@ -41,6 +54,10 @@ def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
             row["takeoff_deg"] = 180 - row["takeoff_deg"]
 
 
+def _may_be_in_a_mine(row: dict[str, Any]) -> bool:
+    return row["distance_km"] is not None and max(row["distance_km"], row["origin_depth_km"] or 0) < _MINE_KM
+
+
 def _votes(rows: list[dict[str, Any]]) -> Counter[str]:
     """A ray to a station nearer than the depth leaves upward, and rays turn downward as distance grows."""
     votes: Counter[str] = Counter()
@@ -52,7 +69,9 @@ def _votes(rows: list[dict[str, Any]]) -> Counter[str]:
         if (distance := row["distance"] if near_km is None else near_km) is not None:
             rays.setdefault(row["event_id"], set()).add((distance, row["takeoff_deg"]))
     for each in rays.values():
-        for (near, near_deg), (far, far_deg) in pairwise(sorted(each)):
-            if near != far and near_deg != far_deg:
+        (near, near_deg), *further = sorted(each)
+        for far, far_deg in further:
+            if near != far and abs(far_deg - near_deg) >= _LEAST_TURN_DEG:
                 votes["up" if far_deg > near_deg else "down"] += 1
+                near, near_deg = far, far_deg
     return votes

@@ -18,6 +18,7 @@ from erimo.formats.table.measures import find_measure as find_measure
 from erimo.formats.table.measures import unit_factor as unit_factor
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import MAX_ROWS_HELD, Column, Rows, Table, column_key, whole_id
+from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.merge import Note
 from erimo.text import UNDECODED
@@ -47,7 +48,7 @@ def read_records(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each row's place, for messages, and its values. With `time_names` it has a `time_ns` too.
 
-    If `lenient`, a few rows with a number that is lacking or out of range are left out, with a note.
+    If `lenient`, a few rows that cannot be read, or lack a number in range, are left out, with a note.
     `subjects` are as for Table, and `is_standard` as for MeasureReader.
     """
     expected = [each.names[0] for each in fields] + [name for each in fields for name in each.headings[1:]]
@@ -59,9 +60,8 @@ def read_records(
     readers = [
         _reader(source, each, column, is_standard) for each, column in zip(fields, columns, strict=True)
     ]
-    count, left_out = 0, list[InputError]()
-    for rows in source.batches():
-        count += len(rows.lines)
+
+    def read_batch(rows: Rows) -> tuple[dict[str, list[Any]], dict[int, InputError]]:
         if rows.lines[-1] > MAX_ROWS_HELD:
             raise InputError(f"{path}: over {MAX_ROWS_HELD:,} lines; split the file")
         for row, cell in enumerate(rows.cells[0]):
@@ -69,11 +69,21 @@ def read_records(
                 raise source.cell_error(rows, row, source.columns[0], "sums up other rows; remove this one")
         faults: dict[int, InputError] = {}
         values = {each.names[0]: read(rows, faults) for each, read in zip(fields, readers, strict=True)}
+        if times:
+            values["time_ns"] = times.read(rows).tolist()
+        return values, faults
+
+    batches = (
+        read_around_strays(source, read_batch)
+        if lenient
+        else ((rows, read_batch(rows)) for rows in source.batches())
+    )
+    count, left_out = 0, list[InputError]()
+    for rows, (values, faults) in batches:
+        count += len(rows.lines)
         left_out += faults.values()
         if left_out and not (lenient and len(left_out) <= max(count > 2, MOST_LEFT_OUT * count)):
             raise left_out[0]
-        if times:
-            values["time_ns"] = times.read(rows).tolist()
         for row, line in enumerate(rows.lines):
             if row not in faults:
                 yield f"{path}: line {line}", {name: cells[row] for name, cells in values.items()}

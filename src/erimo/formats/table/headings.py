@@ -20,7 +20,7 @@ _LOGGER_ENDING = re.compile(r"_(avg|tot|smp|mean)$")
 _ARRAY_ELEMENT = re.compile(r"(.+?)_?\([\d,]+\)")
 _BETWEEN_WORDS = re.compile(r"(?<!\d)[_.]+|[_.]+(?!\d)|(?<=[a-z])-(?=\w)")
 _IN_OTHER_LANGUAGES = {
-    "date": ("datum", "fecha", "tarih", "olustarihi", "日期"),
+    "date": ("datum", "fecha", "tarih", "tgl", "tanggal", "olustarihi", "日期"),
     "time": (
         "zeit",
         "uhrzeit",
@@ -39,6 +39,7 @@ _IN_OTHER_LANGUAGES = {
     "magnitude": ("magnitud", "magnitudo", "震级"),
 }
 _IN_ENGLISH = {word: name for name, words in _IN_OTHER_LANGUAGES.items() for word in words}
+_IN_ENGLISH |= {f"{word}utc": f"{name}utc" for name in ("date", "time") for word in _IN_OTHER_LANGUAGES[name]}
 
 
 def column_key(name: str) -> str:

@@ -1,7 +1,8 @@
 """Columns of measurements: their unit, their marks for no value, and whether the values fit the heading.
 
 A heading such as `depth` or `elevation` leaves the unit and the sign open. The values are judged as a whole
-column: where only one reading is possible it is taken, and otherwise the headings that settle it are named.
+column. Where only one reading is possible it is taken. Where the usual one is possible but in doubt, it is
+taken with a note, and where it is all but impossible the file is refused. Both name headings that settle it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from erimo.blocks import Bools, Floats
+from erimo.errors import InputError
 from erimo.formats.table.headings import unit_ending, unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table, column_key
@@ -24,6 +26,9 @@ _SYNONYMS = {
     "metre": "m",
     "masl": "m",
     "kmbsl": "km",
+    "gm/cc": "g/cc",
+    "g/cm^3": "g/cm3",
+    "kg/m^3": "kg/m3",
     "kilometer": "km",
     "kilometre": "km",
     "千米": "km",
@@ -45,6 +50,10 @@ class Doubt:
     """Each of these says what the column means."""
     units: Sequence[str] = ()
     """Or, if it is the unit that is in doubt, those to suggest. Any stated unit settles that."""
+    refuses: Callable[[Floats], object] = len
+    """Whether the usual meaning is all but impossible. If not, it is kept, since real files look so too."""
+    usually: str = ""
+    """That meaning, to follow "they were read as"."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +70,8 @@ class Field:
     doubts: Sequence[Doubt] = ()
     other_forms: Mapping[str, Callable[[Floats], Floats]] = field(default_factory=dict)
     """Further names of the column, each with what turns its values into this field's."""
+    dispensable: bool = False
+    """Whether values that cannot be understood are only left out, since the row is of use without them."""
 
     @property
     def headings(self) -> tuple[str, ...]:
@@ -79,12 +90,21 @@ def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> flo
     """By the unit that the column states, or None if it states none. An unknown one is refused."""
     spellings = _spellings(units)
     in_heading, in_key = (unit_ending(each, spellings)[1] for each in (column.heading, column.key))
-    if not (unit := unit_key(column.unit) or in_heading or in_key):
+    written = column.unit if unit_key(column.unit) else in_heading or in_key or _unit_beside(table, column)
+    if not (unit := unit_key(written)):
         return None
     if unit not in spellings:
-        cause = f"{column.heading}: the unit {quoted(column.unit)} is not one of {', '.join(units)}"
+        cause = f"{column.heading}: the unit {quoted(written)} is not one of {', '.join(units)}"
         raise table.error(table.header_line, cause)
     return spellings[unit]
+
+
+def _unit_beside(table: Table, column: Column) -> str:
+    """From a column such as `depth_unit`. Several units are joined, and so are no known one."""
+    if (beside := table.find(f"{column.key}_unit", f"{column.key}_units")) is None:
+        return ""
+    cells = {cell.strip() for rows in table.batches(quiet=True) for cell in rows.cells[beside.index]}
+    return " or ".join(sorted(cells - {""}))
 
 
 def _spellings(units: Mapping[str, float]) -> dict[str, float]:
@@ -98,8 +118,9 @@ class MeasureReader:
     def __init__(self, table: Table, column: Column, wanted: Field, *, is_standard: bool = False) -> None:
         """In a format that `is_standard`, units and signs are fixed, so nothing is doubted."""
         self._table, self._column, self._wanted = table, column, wanted
-        self._numbers = NumberReader(table)
-        self._stated = unit_factor(table, column, wanted.units) if wanted.units else None
+        self._has_left_out = False
+        self._numbers = NumberReader(table, self._leave_out if wanted.dispensable else None)
+        self._stated = self._stated_factor()
         self._factor = self._stated or 1.0
         self._name = unit_ending(column.key, _spellings(wanted.units))[0]
         self._convert = wanted.other_forms.get(self._name, np.asarray)
@@ -113,7 +134,27 @@ class MeasureReader:
         if not self._is_judged and not np.isnan(written).all():
             self._is_judged = True
             self._judge(written)
-        return self._values(written, self._factor)
+        values, limits = self._values(written, self._factor), self._wanted.limits
+        if self._wanted.dispensable and limits and (wild := _outside(values, limits)).any():
+            cause = f"is outside {limits[0]:g} to {limits[1]:g}"
+            self._leave_out(self._table.cell_error(rows, int(wild.argmax()), self._column, cause))
+            values[wild] = np.nan
+        return values
+
+    def _stated_factor(self) -> float | None:
+        """NaN for an unknown unit, if the column is dispensable."""
+        try:
+            return unit_factor(self._table, self._column, self._wanted.units) if self._wanted.units else None
+        except InputError as error:
+            if not self._wanted.dispensable:
+                raise
+            self._leave_out(error)
+            return np.nan
+
+    def _leave_out(self, error: InputError) -> None:
+        if not self._has_left_out:
+            self._has_left_out = True
+            self._table.note(f"{error}; such values were left out")
 
     def _values(self, written: Floats, factor: float) -> Floats:
         return np.asarray(self._convert(written * factor))
@@ -122,7 +163,12 @@ class MeasureReader:
         table, usual = self._table, self._wanted.usual
         if usual is None or table.options.keeps_marks:
             return np.zeros(len(written), np.bool_)
-        marks = np.isin(np.abs(written), _NINES) & _outside(self._values(written, self._factor), usual)
+        values, nines = self._values(written, self._factor), np.isin(np.abs(written), _NINES)
+        if limits := self._wanted.limits:
+            # Among stations on the sea floor, -999 is an elevation like any other.
+            others = values[~nines & (values >= limits[0]) & (values <= limits[1])]
+            usual = others.min(initial=usual[0]), others.max(initial=usual[1])
+        marks = nines & _outside(values, usual)
         for mark in sorted(set(written[marks].tolist()) - self._marks_said):
             self._marks_said.add(mark)
             table.note(
@@ -136,10 +182,17 @@ class MeasureReader:
         if self._stated is None:
             doubts += self._find_unit(written)
         values = self._values(written, self._factor)
+        values = values[~np.isnan(values)]
         for doubt in doubts:
             is_settled = self._stated if doubt.units else self._name in doubt.headings
-            if not is_settled and doubt.arises(values[~np.isnan(values)]):
-                self._refuse(doubt)
+            if is_settled or not (len(values) and doubt.arises(values)):
+                continue
+            cause, fix = f"{self._column.heading}: {doubt.because}", self._fix(doubt)
+            if doubt.refuses(values):
+                raise self._table.error(self._table.header_line, f"{cause}; {fix}")
+            self._table.note(
+                f"{self._table.path}: {cause}. They were read as {doubt.usually}; to settle it, {fix}"
+            )
 
     def _find_unit(self, written: Floats) -> list[Doubt]:
         """Where many values cannot be in the field's own unit, takes the only one that fits, or doubts it."""
@@ -161,13 +214,12 @@ class MeasureReader:
         )
         return []
 
-    def _refuse(self, doubt: Doubt) -> None:
+    def _fix(self, doubt: Doubt) -> str:
         heading = self._column.heading
         headings = doubt.headings or [f"{self._name}_{unit.replace('/', '_')}" for unit in doubt.units]
         option = f"{headings[0]}={heading}"
         option = option if option.replace("=", "").isidentifier() else f'"{option}"'
-        fix = f"head the column {' or '.join(headings)}, or give --column {option} or the like"
-        raise self._table.error(self._table.header_line, f"{heading}: {doubt.because}; {fix}")
+        return f"head the column {' or '.join(headings)}, or give --column {option} or the like"
 
 
 def _outside(values: Floats, limits: tuple[float, float]) -> Bools:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from erimo.blocks import Floats
 from erimo.errors import InputError
-from erimo.formats.table.options import DecimalMark
+from erimo.formats.table.options import DecimalMark, TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
+from erimo.formats.table.stray_rows import UnreadableRowError
 
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "-.-", "\u2014"})
 _TIDY = str.maketrans(
@@ -31,8 +33,10 @@ _TO_PLAIN: dict[DecimalMark, dict[int, int | None]] = {
 class NumberReader:
     """Reads the numeric columns of one table."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, on_bad_cell: Callable[[InputError], None] | None = None) -> None:
+        """`on_bad_cell` is as in TableOptions."""
         self._table = table
+        self._on_bad_cell = on_bad_cell or table.options.on_bad_cell
         self._missing_texts = _MISSING | {_tidy(mark) for mark in table.options.missing}
         self._missing_values = [float(mark) for mark in self._missing_texts if _is_plain(mark)]
 
@@ -58,7 +62,11 @@ class NumberReader:
         marks = _possible_marks(text)
         if not marks:
             cause = "is not a number; if it marks a missing value, name it with --missing"
-            return self._no_number(self._table.cell_error(rows, row, column, cause))
+            error = UnreadableRowError(self._table.cell_error(rows, row, column, cause), row)
+            if self._on_bad_cell is None:
+                raise error
+            self._on_bad_cell(error)
+            return math.nan
         mark = self._table.options.decimal or marks[0]
         if mark not in marks:
             raise self._table.cell_error(rows, row, column, f"is not a number with a decimal {mark}")
@@ -70,12 +78,6 @@ class NumberReader:
                 raise self._table.cell_error(rows, row, column, cause)
             mark = self._decimal
         return float(text.translate(_TO_PLAIN[mark]))
-
-    def _no_number(self, error: InputError) -> float:
-        if self._table.options.on_bad_cell is None:
-            raise error
-        self._table.options.on_bad_cell(error)
-        return math.nan
 
     @cached_property
     def _points_are_decimal(self) -> bool:
@@ -95,6 +97,11 @@ class NumberReader:
                     if ("." in cell or "," in cell) and len(marks := _possible_marks(_tidy(cell))) == 1:
                         return marks[0]
         return None
+
+
+def is_missing(cell: str, options: TableOptions) -> bool:
+    """For cells that hold no numbers. NaT is pandas' mark for no time."""
+    return _tidy(cell) in {*_MISSING, "nat", *map(_tidy, options.missing)}
 
 
 def _tidy(cell: str) -> str:

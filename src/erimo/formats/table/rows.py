@@ -29,6 +29,10 @@ class Rows:
         """With other cells in one column."""
         return Rows(self.lines, [*self.cells[:index], cells, *self.cells[index + 1 :]])
 
+    def without(self, row: int) -> "Rows":
+        lines = [*self.lines[:row], *self.lines[row + 1 :]]
+        return Rows(lines, [[*cells[:row], *cells[row + 1 :]] for cells in self.cells])
+
 
 class RowScanner:
     """One pass over a file. It skips blank rows, comments and repeats of the header."""
@@ -112,7 +116,7 @@ class RowScanner:
     def _check_same_columns(self, cells: list[str], line: int) -> None:
         """Rows below a changed header would be read under the wrong names."""
         known = self._headings
-        if cells[:1] == known[:1] and cells != known and 2 * len(set(cells) & set(known)) > len(cells) > 1:
+        if cells[:1] == known[:1] and cells != known and 2 * len(set(cells) & set(known)) >= len(cells) > 1:
             raise self._error("the columns change here; make a file of each part", line)
 
     def _narrowed(self, cells: list[str]) -> list[str]:

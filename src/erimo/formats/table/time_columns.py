@@ -6,8 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from erimo.errors import InputError
-from erimo.formats.table.reader import Column, Table
-from erimo.formats.table.time_text import split_time
+from erimo.formats.table.fractional_times import (
+    day_of_year_writer,
+    has_fractions,
+    hour_writer,
+    mjd_writer,
+    year_writer,
+)
+from erimo.formats.table.reader import Column, Table, column_key
+from erimo.formats.table.time_text import parse_zone, split_time
 from erimo.text import quoted
 from erimo.times import NS_PER_S
 
@@ -30,6 +37,8 @@ _TIME = (
     ),
 )
 _DATE = ("date", *(f"date_{suffix}" for suffix in _ZONE_SUFFIXES), "日付", "年月日")
+_MJD = ("mjd", "modified_julian_date", "modified_julian_day", "time_mjd")
+_DECIMAL_YEAR = ("decimal_year", "dec_year", "dec_yr", "year_decimal", "fractional_year")
 _YEAR = ("year", "yr", "yyyy", "year_rtm", "年")
 _MONTH = ("month", "mon", "月")
 _DAY = ("day", "dy", "dd", "日")
@@ -47,10 +56,11 @@ _PARTS_OF_A_SECOND = {
 }
 # These also name a magnitude, microstrain and a north-south gauge, so their values and place must fit too.
 _SHORT_PARTS = {10**6: ("ms",), 10**3: ("us", "μs")}
-_ENDINGS = (("am/pm", "am_pm", "ampm"), ("time_zone", "timezone", "tz", "utc_offset", "zone"))
+_ZONE = ("time_zone", "timezone", "tz", "utc_offset", "zone")
+_ENDINGS = (("am/pm", "am_pm", "ampm"), _ZONE)
 TIME_HEADINGS = (
     *(*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", "minute", "second"),
-    *(*_YEAR, *_HHMM, *_HHMMSS),
+    *(*_YEAR, *_HHMM, *_HHMMSS, *_MJD, *_DECIMAL_YEAR),
 )
 """For a Table's `expected`."""
 
@@ -85,7 +95,7 @@ class TimeLayout:
 
     def texts(self, cells: Sequence[Sequence[str]]) -> Sequence[str]:
         """From the cells of each of the `parts`."""
-        if len(cells) == 1:
+        if len(cells) == 1 and self.parts[0].write is str:
             return cells[0]
         written = [
             map(part.write, map(str.strip, each)) for part, each in zip(self.parts, cells, strict=True)
@@ -96,10 +106,8 @@ class TimeLayout:
 def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     """`names` are further headings that the time column may have."""
     time = table.peek(*names, *_TIME)
-    # Beside a local date and time, those in UTC are taken.
-    in_utc = table.named("date_utc")[:1] + table.named("time_utc")[:1]
-    if len(in_utc) == 2 and not (time and time.chosen) and table.named("date") and table.named("time"):
-        layout = TimeLayout([Part(in_utc[0]), *_clock_parts(table, in_utc[1], in_utc[0])])
+    if parts := _parts_in_utc(table, time) or _fractional_parts(table, time):
+        layout = TimeLayout(parts)
     elif time and _holds_dates(table, time):
         layout = TimeLayout([Part(time)])
     elif date := _date_parts(table):
@@ -119,6 +127,37 @@ def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     for column in layout.columns:
         table.use(column)
     return layout
+
+
+def _parts_in_utc(table: Table, time: Column | None) -> list[Part]:
+    """Beside a time that names no zone, and so may be local, one that is headed UTC is taken."""
+    if time is None or time.chosen or time.key not in _STEMS or parse_zone(time.unit):
+        return []
+    in_cells = any(re.search(r"(Z|[+-]\d\d:\d\d)$", cell) for cell in table.sample(time)[:1])
+    zone = next(iter(table.named(*_ZONE)), None)
+    if in_cells or table.options.time_zone or (zone and _completes_times(table, zone)):
+        return []
+    times = table.named(*(f"{stem}_utc" for stem in _STEMS), "utc_time", "utc")
+    if not times or not (cells := table.sample(times[0])) or ":" not in cells[0]:
+        return []
+    if _holds_dates(table, times[0]):
+        return [Part(times[0])]
+    dates = table.named("date_utc")
+    return [Part(dates[0]), *_clock_parts(table, times[0], dates[0])] if dates else []
+
+
+def _fractional_parts(table: Table, time: Column | None) -> list[Part]:
+    """A count of days or years serves if the user chose it, or the table has no ordinary date."""
+    date = [] if time and _holds_dates(table, time) else _date_parts(table)
+    for names, writer in ((_MJD, mjd_writer), (_DECIMAL_YEAR, year_writer)):
+        column = time if time and column_key(time.unit) in names else next(iter(table.named(*names)), None)
+        if column and (column.chosen or column is time or not (time or date)):
+            return [Part(column, writer(table.sample(column)))]
+    if len(date) == 2 and has_fractions(days := table.sample(date[1].column)):
+        return [date[0], Part(date[1].column, day_of_year_writer(days))]
+    if not (time or date) and (year := table.peek(*_YEAR)) and has_fractions(table.sample(year)):
+        return [Part(year, year_writer(table.sample(year)))]
+    return []
 
 
 def _begins_with_times(table: Table) -> bool:
@@ -188,6 +227,8 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
         raise _lacking(table, "minute" if hour else "hour")
     if hour and minute:
         return [Part(hour, lambda cell: f" {_whole(cell)}:"), Part(minute, _whole)]
+    if hour and has_fractions(table.sample(hour)):
+        return [Part(hour, hour_writer(table.sample(hour)))]
     return [Part(hour, lambda cell: f" {_whole(cell)}:00")] if hour else []
 
 

@@ -37,6 +37,10 @@ class UnsettledOrderError(ValueError):
     """The date needs a DateOrder."""
 
 
+class NotATimeError(ValueError):
+    """No option would make a time of the text."""
+
+
 class NoSuchDateError(ValueError):
     """The date is written well, but is not in the calendar."""
 
@@ -76,7 +80,7 @@ def split_time(cell: str) -> WrittenTime:
         if re.fullmatch(r"\d+([.,]\d*)?", text) and not re.fullmatch(r"(19|20)\d{6}", text):
             return WrittenTime("1970-01-01", _since_1970_ns(text), UTC)
         if ":" in text and not re.search(r"\d[-/ ]", text):
-            raise ValueError("has no date; save the column with the date and the full time")
+            raise NotATimeError("has no date; save the column with the date and the full time")
         return WrittenTime(text, 0, None)
     hour, minute, second = int(found["hour"]), int(found["minute"]), int(found["second"] or 0)
     if found["half"] and hour <= 12:
@@ -84,7 +88,7 @@ def split_time(cell: str) -> WrittenTime:
     clock_ns = (hour * 3600 + minute * 60 + second) * NS_PER_S + int((found["part"] or "").ljust(9, "0")[:9])
     # Loggers write midnight as 24:00, and rounding gives second 60.
     if minute > 59 or second > 60 or (hour > 23 and clock_ns != 86_400 * NS_PER_S):
-        raise ValueError("is not a time of day")
+        raise NotATimeError("is not a time of day")
     zone = parse_zone(found["zone"]) if found["zone"] else None
     if found["zone"] and zone is None:
         raise ValueError("has a time zone that we cannot be sure of; write it as an offset such as +09:00")
@@ -98,8 +102,8 @@ def _since_1970_ns(text: str) -> int:
         if 10**17 <= number * unit_ns < 9 * 10**18:
             return round(number * unit_ns)
     raise ValueError(
-        "is too small or large for seconds since 1970; if it is a spreadsheet's day number or elapsed time, "
-        "save the column as dates and times"
+        "is too small or large for seconds since 1970; head the column mjd or decimal_year if it is one, "
+        "and if it is a spreadsheet's day number or elapsed time, save the column as dates and times"
     )
 
 
@@ -124,7 +128,7 @@ def parse_date(text: str, order: DateOrder | None) -> date:
     parts = list(compact.groups()) if compact else re.split(r"[-/., ]+", text.strip(". "))
     names = [index for index, part in enumerate(parts) if not part.isdecimal()]
     if len(parts) != 3 or names not in ([], [0], [1]):
-        raise ValueError(_NOT_A_TIME)
+        raise NotATimeError(_NOT_A_TIME)
     if len(parts[0]) == 4 and names != [0]:
         order = "ymd"
     elif names:
@@ -144,7 +148,7 @@ def _month_number(text: str) -> int:
     for number, name in enumerate(_MONTHS, 1):
         if len(text) >= 3 and name.startswith(text):
             return number
-    raise ValueError(_NOT_A_TIME)
+    raise NotATimeError(_NOT_A_TIME)
 
 
 def _date(year: int, month: int, day: int) -> date:

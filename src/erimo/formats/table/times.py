@@ -13,10 +13,12 @@ from erimo.blocks import Times
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import DateOrder
 from erimo.formats.table.reader import Rows, Table
+from erimo.formats.table.stray_rows import UnreadableRowError
 from erimo.formats.table.time_columns import ISO, find_time_layout
 from erimo.formats.table.time_columns import TIME_HEADINGS as TIME_HEADINGS
 from erimo.formats.table.time_text import (
     NoSuchDateError,
+    NotATimeError,
     UnsettledOrderError,
     YearOutOfRangeError,
     evident_order,
@@ -41,7 +43,9 @@ _RUN_TOGETHER_IF_AHEAD = {
 }
 _BEFORE_1678 = re.compile(r"-?(0?\d{3}|1[0-5]\d\d|16[0-6]\d|167[0-7])($|[-/])")
 _DATE_ALONE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}-\d{3}")
-_NO_ZONE_IN_UNIT = re.compile(r"|-|ts|[mun]?s|sec\w*|iso.*|date.*|time|text|unix|epoch|[ymdhsft\W]{4,}", re.I)
+_NO_ZONE_IN_UNIT = re.compile(
+    r"|-|ts|[mun]?s|sec\w*|iso.*|date.*|time|text|unix|epoch|mjd|dec.*y.*r|[ymdhsft\W]{4,}", re.I
+)
 _OFFSET_IN_HEADING = re.compile(r"(?:UTC|GMT|UT) ?[+-]\d[\d:]*|[+-]\d\d:\d\d", re.I)
 _ZONE_WORD = re.compile(r"utc?|gmt|local|lt|[a-z][sd]t|[cemw]es?t|a[cekw][sd]t|nz[sd]t|msk|wib", re.I)
 
@@ -83,7 +87,9 @@ class TimeReader:
                 except ValueError as error:
                     cause = f"time {quoted(text.strip())} {error}"
                     if no_such_dates is None or (kind := self._date_fault(error, rows, row)) is None:
-                        raise self._table.error(rows.lines[row], cause) from None
+                        fault = self._table.error(rows.lines[row], cause)
+                        is_stray = isinstance(error, NotATimeError | NoSuchDateError)
+                        raise (UnreadableRowError(fault, row) if is_stray else fault) from None
                     no_such_dates[row] = kind(cause)
         for each in self._layout.addends:
             values = self._numbers.read(rows, each.column)
@@ -165,6 +171,9 @@ class TimeReader:
             named = offset[0] if offset else column.unit if parse_zone(column.unit) else word or column.unit
             if zone := parse_zone(named):
                 return zone
+            if named.upper() in ("GPS", "TAI"):
+                cause = f"times are marked {quoted(named)}, which is seconds ahead of UTC; convert them"
+                raise table.error(table.header_line, cause)
             if word or (len(self._layout.parts) <= 2 and not _NO_ZONE_IN_UNIT.fullmatch(named)):
                 cause = f"times are marked {quoted(named)}; give their zone, as in --time-zone +09:00"
                 raise table.error(table.header_line, cause)

@@ -15,7 +15,7 @@ _SPELLINGS = {
     COUNTS: r"(digital|raw)?counts?|cnts?|cts|adu|lsb|digits?|raw|dn",
     "picostrain": r"(p|pico)(strains?|str|ε)",
     "nanostrain": r"(n|nano)-?(strains?|str|ε|e)|ns|nm/m|ppb",
-    "microstrain": r"(u|micro)-?(strains?|str|ε|e)|ms|um/m|ppm",
+    "microstrain": r"(u|micro)-?(strains?|str|ε|e)|ms|um/m|mm/km|ppm",
     "millistrain": r"milli(strains?|str)|mε|mm/m",
     "strain": r"strains?|ε|m/m",
 }

@@ -1,0 +1,78 @@
+"""Times written as one number with a fraction: modified Julian days, years, days of the year and hours.
+
+Each function gives what turns a cell into the usual text. Any other cell is put in brackets, to be refused.
+"""
+
+import calendar
+import re
+from collections.abc import Callable, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+
+_DAY_S = 86_400
+_MJD_ZERO = date(1858, 11, 17)
+_ROUND_STEPS_S = (3600, 60, 10, 1, Decimal("0.1"), Decimal("0.01"), Decimal("0.001"))
+
+Writer = Callable[[str], str]
+
+
+def has_fractions(cells: Sequence[str]) -> bool:
+    return any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
+
+
+def mjd_writer(sample: Sequence[str]) -> Writer:
+    def write(day: int, seconds: Callable[[int], Decimal]) -> str:
+        return f"{_MJD_ZERO + timedelta(days=day)} {_clock(seconds(_DAY_S))}"
+
+    return _writer(sample, r"\d{5}", write)
+
+
+def year_writer(sample: Sequence[str]) -> Writer:
+    """The fraction is one of that calendar year."""
+
+    def write(year: int, seconds: Callable[[int], Decimal]) -> str:
+        days, rest_s = divmod(seconds((365 + calendar.isleap(year)) * _DAY_S), _DAY_S)
+        return f"{date(year, 1, 1) + timedelta(days=int(days))} {_clock(rest_s)}"
+
+    return _writer(sample, r"[12]\d{3}", write)
+
+
+def day_of_year_writer(sample: Sequence[str]) -> Writer:
+    """To follow the year. Day 1.5 is noon on 1 January."""
+    return _writer(sample, r"\d{1,3}", lambda day, seconds: f"-{day:03} {_clock(seconds(_DAY_S))}")
+
+
+def hour_writer(sample: Sequence[str]) -> Writer:
+    """To follow the date."""
+    return _writer(sample, r"\d\d?", lambda hour, seconds: f" {_clock(hour * 3600 + seconds(3600))}")
+
+
+def _writer(
+    sample: Sequence[str], whole: str, write: Callable[[int, Callable[[int], Decimal]], str]
+) -> Writer:
+    """`write` gets the whole part, and what gives the fraction in seconds from the length of a whole."""
+    number = re.compile(rf"({whole})(?:[.,](\d{{0,20}}))?")
+    decimals = max((len(found[2] or "") for found in map(number.fullmatch, sample) if found), default=0)
+
+    def written(cell: str) -> str:
+        if (found := number.fullmatch(cell.strip())) is None:
+            return f" ({cell})"
+        digits = found[2] or "0"
+        fraction, last_digit = Decimal(f"0.{digits}"), Decimal(10) ** -max(decimals, len(digits))
+        return write(int(found[1]), lambda whole_s: _roundest(fraction * whole_s, last_digit * whole_s))
+
+    return written
+
+
+def _roundest(seconds: Decimal, last_digit_s: Decimal) -> Decimal:
+    """The roundest time that would be written so, which puts evenly spaced samples back on their grid."""
+    for step in _ROUND_STEPS_S:
+        rounded = Decimal(round(seconds / step)) * step
+        if step >= last_digit_s and abs(rounded - seconds) <= last_digit_s / 2:
+            return rounded
+    return seconds
+
+
+def _clock(seconds: Decimal) -> str:
+    minutes, rest = divmod(seconds, 60)
+    return f"{int(minutes) // 60:02}:{int(minutes) % 60:02}:{rest:09.6f}"
