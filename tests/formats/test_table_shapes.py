@@ -62,6 +62,7 @@ def test_a_stray_pick_is_left_out(read):
         ("time (MJD)", "60464.667361", "2024-06-03T16:01"),
         ("mjd", "60464.68237488", "2024-06-03T16:22:37.19"),
         ("mjd", "60464.999999999999", "2024-06-04T00:00"),
+        ("mjd", "6.046425E+04", "2024-06-03T06:00"),
         ("DecYear", "2024.5", "2024-07-02T00:00"),
         ("year", "2023.500000", "2023-07-02T12:00"),
         ("year,doy", "2024,155.66736", "2024-06-03T16:01"),
@@ -84,11 +85,12 @@ def test_a_zone_that_is_given_is_not_applied_to_columns_in_utc(read):
     ("heading", "cell", "cause"),
     [
         ("mjd", "2460464.5", "is not a date"),
+        ("date,hour", "2024-06-03,16.30", "minutes or parts of an hour"),
         ("mjd", "1717430400", "is not a date"),
         ("time (GPS)", "2024-06-03 16:00", "ahead of UTC"),
     ],
 )
-def test_other_counts_of_time_are_refused(read, heading, cell, cause):
+def test_other_or_ambiguous_counts_of_time_are_refused(read, heading, cell, cause):
     with pytest.raises(InputError, match=cause):
         read(times, f"{heading},mag", f"{cell},3")
 

@@ -5,6 +5,7 @@ Each function gives what turns a cell into the usual text. Any other cell is put
 
 import calendar
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
@@ -17,7 +18,18 @@ Writer = Callable[[str], str]
 
 
 def has_fractions(cells: Sequence[str]) -> bool:
-    return any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
+    return any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", _plain(cell)) for cell in cells)
+
+
+def may_be_minutes(cells: Sequence[str]) -> bool:
+    """Whether hours such as 16.30 could all be clocks with a point for the colon."""
+    return not any(re.search(r"[.,](\d\d)?[6-9]", _plain(cell)) for cell in cells)
+
+
+def _plain(cell: str) -> str:
+    """Without the exponent that NumPy writes."""
+    text = unicodedata.normalize("NFKC", cell).strip()
+    return f"{Decimal(text):f}" if re.fullmatch(r"\d(\.\d*)?[eE][-+]?0*\d", text) else text
 
 
 def mjd_writer(sample: Sequence[str]) -> Writer:
@@ -52,10 +64,11 @@ def _writer(
 ) -> Writer:
     """`write` gets the whole part, and what gives the fraction in seconds from the length of a whole."""
     number = re.compile(rf"({whole})(?:[.,](\d{{0,20}}))?")
-    decimals = max((len(found[2] or "") for found in map(number.fullmatch, sample) if found), default=0)
+    numbers = filter(None, (number.fullmatch(_plain(cell)) for cell in sample))
+    decimals = max((len(each[2] or "") for each in numbers), default=0)
 
     def written(cell: str) -> str:
-        if (found := number.fullmatch(cell.strip())) is None:
+        if (found := number.fullmatch(_plain(cell))) is None:
             return f" ({cell})"
         digits = found[2] or "0"
         fraction, last_digit = Decimal(f"0.{digits}"), Decimal(10) ** -max(decimals, len(digits))

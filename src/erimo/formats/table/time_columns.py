@@ -10,6 +10,7 @@ from erimo.formats.table.fractional_times import (
     day_of_year_writer,
     has_fractions,
     hour_writer,
+    may_be_minutes,
     mjd_writer,
     year_writer,
 )
@@ -154,6 +155,7 @@ def _fractional_parts(table: Table, time: Column | None) -> list[Part]:
         if column and (column.chosen or column is time or not (time or date)):
             return [Part(column, writer(table.sample(column)))]
     if len(date) == 2 and has_fractions(days := table.sample(date[1].column)):
+        table.note(f"{table.path}: days have decimals, and day 1.5 was taken as noon on 1 January")
         return [date[0], Part(date[1].column, day_of_year_writer(days))]
     if not (time or date) and (year := table.peek(*_YEAR)) and has_fractions(table.sample(year)):
         return [Part(year, year_writer(table.sample(year)))]
@@ -227,8 +229,11 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
         raise _lacking(table, "minute" if hour else "hour")
     if hour and minute:
         return [Part(hour, lambda cell: f" {_whole(cell)}:"), Part(minute, _whole)]
-    if hour and has_fractions(table.sample(hour)):
-        return [Part(hour, hour_writer(table.sample(hour)))]
+    if hour and has_fractions(hours := table.sample(hour)):
+        if may_be_minutes(hours):
+            cause = "has decimals that may be minutes or parts of an hour; write it like 16:30"
+            raise table.error(table.header_line, f"{quoted(hour.heading)} {cause}")
+        return [Part(hour, hour_writer(hours))]
     return [Part(hour, lambda cell: f" {_whole(cell)}:00")] if hour else []
 
 

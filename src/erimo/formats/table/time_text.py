@@ -102,8 +102,8 @@ def _since_1970_ns(text: str) -> int:
         if 10**17 <= number * unit_ns < 9 * 10**18:
             return round(number * unit_ns)
     raise ValueError(
-        "is too small or large for seconds since 1970; head the column mjd or decimal_year if it is one, "
-        "and if it is a spreadsheet's day number or elapsed time, save the column as dates and times"
+        "is too small or large for seconds since 1970; if it is a spreadsheet's day number or elapsed time, "
+        "save the column as dates and times, and if it is an MJD or a year, head it mjd or decimal_year"
     )
 
 
