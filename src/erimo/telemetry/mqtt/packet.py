@@ -63,10 +63,11 @@ def _cut_at_epochs(station: Station, block: Block) -> list[Block]:
 
 
 def _encode(station: Station, block: Block, companded: bool) -> bytes:
+    known, start_ns = {each.name: each for each in station.channels}, block.start_ns
     channels = [
-        _encode_channel(station.channel(name), block.start_ns, counts[present], present, companded)
+        _encode_channel(known[name], start_ns, counts[present], present, companded)
         for name, counts, present in zip(block.channels, block.counts, block.present, strict=True)
-        if name in station.channel_names and present.any()
+        if name in known and np.count_nonzero(present)
     ]
     grid, flags = block.grid, _COMPANDED if companded else 0
     timing = grid.origin_ns, block.first_index, grid.rate_hz.numerator, grid.rate_hz.denominator
@@ -76,9 +77,10 @@ def _encode(station: Station, block: Block, companded: bool) -> bytes:
 
 
 def _encode_channel(channel: Channel, time_ns: int, counts: Counts, present: Bools, companded: bool) -> bytes:
-    form, baseline, values = (companded and _as_codes(channel, counts)) or _as_offsets(counts)
-    mask = b"" if present.all() else np.packbits(present).tobytes()
-    worth, zero_count = linear_near(channel, int(np.sort(counts)[len(counts) // 2]), time_ns)
+    ordered = sorted(counts.tolist())  # A live packet has too few counts for NumPy to be quicker.
+    form, baseline, values = (companded and _as_codes(channel, counts)) or _as_offsets(counts, ordered)
+    mask = b"" if len(counts) == len(present) else np.packbits(present).tobytes()
+    worth, zero_count = linear_near(channel, ordered[len(ordered) // 2], time_ns)
     calibration = worth, *channel.count_range, zero_count
     head = _CHANNEL.pack(*calibration, baseline, form | (_FORM_HAS_GAPS if mask else 0))
     return _text(channel.name) + head + mask + values
@@ -97,11 +99,9 @@ def _as_codes(channel: Channel, counts: Counts) -> tuple[int, int, bytes] | None
     return _FORM_CODES, baseline, codes.tobytes()
 
 
-def _as_offsets(counts: Counts) -> tuple[int, int, bytes]:
-    baseline = int(counts.min())
-    offsets = counts.astype(np.int64) - baseline
-    width = next(width for width in _WIDTHS if offsets.max() < 256**width)
-    return width, baseline, offsets.astype(f"<u{width}").tobytes()
+def _as_offsets(counts: Counts, ordered: list[int]) -> tuple[int, int, bytes]:
+    width = next(width for width in _WIDTHS if ordered[-1] - ordered[0] < 256**width)
+    return width, ordered[0], (counts.astype(np.int64) - ordered[0]).astype(f"<u{width}").tobytes()
 
 
 def _text(text: str) -> bytes:
