@@ -32,11 +32,14 @@ def test_the_readme_lists_every_page():
 
 
 @pytest.mark.parametrize("file", FILES)
-def test_every_setting_is_in_the_manual(file):
+def test_every_setting_is_described_and_in_the_manual(file):
     found = tables(file)
     listed = {key.name for table in found for key in table.keys}
     listed |= {word for table in found for word in re.findall(r"\w+", table.heading)}
     assert set(known_keys(FILES[file])) - listed == set()
+    # A range or a list of choices is added to a description, and does not stand for one.
+    bare = [key.name for table in found for key in table.keys if not key.meaning.partition(" It takes")[0]]
+    assert bare == []
     assert f"<!-- settings: {file} -->" in (ROOT / "docs/reference/configuration.md").read_text()
 
 

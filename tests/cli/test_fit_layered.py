@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from erimo.analysis.report.synthetics import synthetics_parts
+from erimo.analysis.source.layered.network import other_sightings
+from erimo.analysis.source.layered.sighting import Sighting
 from erimo.daemon.replay import replay_blocks
+from erimo.errors import InputError
 from erimo.formats.station_file import load_station
 from erimo.storage.folder import DataFolder
 from tests.support.command import erimo, erimo_json
@@ -89,3 +92,12 @@ def test_the_report_draws_the_mechanism(folder):
 )
 def test_options_that_do_not_go_together(folder, name, options, message):
     assert message in erimo(*arguments(folder, name), *options, status=2).stderr
+
+
+def test_a_station_may_not_be_given_twice(folder):
+    station = load_station(folder / "one.toml")
+    case = layered_case(station)
+    first, two = Sighting(station, case.read, case.origin), (folder / "two.toml", folder / "two")
+    assert [each.station.id for each in other_sightings(first, [two], print)] == ["XX.TWO"]
+    with pytest.raises(InputError, match=r"XX\.TWO is given twice"):
+        other_sightings(first, [two, two], print)

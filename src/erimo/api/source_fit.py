@@ -11,7 +11,7 @@ from erimo.analysis.origins.pairing import pair_up
 from erimo.analysis.origins.travel import travel_to
 from erimo.analysis.source.fit import fit_flags, fit_observation, observe
 from erimo.analysis.source.layered.fit import fit_layered
-from erimo.analysis.source.layered.network import read_first_motions
+from erimo.analysis.source.layered.network import read_first_motions, sightings_beside
 from erimo.analysis.source.layered.sighting import Sighting
 from erimo.analysis.source.mechanisms import read_mechanisms
 from erimo.analysis.source.multiple import LONGEST_SEQUENCE_S, Split, split_shock
@@ -173,7 +173,9 @@ def fit_source(
             note=note,
             table=table,
         )
-        sightings = _sightings(record, others, origin, note)
+        first = Sighting(station, record.blocks_between, origin)
+        readers = [(each.station, each.blocks_between) for each in others]
+        sightings = [first, *sightings_beside(first, readers, note)]
         fits = fit_layered(sightings, motions or (), rupture_km_s)
         return SourceFit(event, origin, None, [each.station for each in sightings], fits)
     except NoFitError as error:
@@ -186,23 +188,6 @@ def _check_layered(station: Station, splits: bool, wishes: dict[str, object]) ->
             raise InputError(f"{option} cannot go with --split, which fits one station in a whole space")
         if not station.earth.layers:
             raise InputError(f"{option} needs a layered Earth: name one as [earth] model for {station.id}")
-
-
-def _sightings(first: Record, others: Sequence[Record], origin: Origin, note: Note) -> list[Sighting]:
-    """A station that names no model takes the first one's."""
-    sightings, ids = [Sighting(first.station, first.blocks_between, origin)], {first.station.id}
-    for record in others:
-        station = record.station
-        if station.id in ids:
-            raise InputError(f"--with-station: {station.id} is given twice")
-        ids.add(station.id)
-        if not station.earth.layers:
-            station = station.model_copy(update={"earth": first.station.earth})
-        try:
-            sightings.append(Sighting(station, record.blocks_between, origin))
-        except NoFitError as error:
-            note(f"{station.id} is left out: {error}")
-    return sightings
 
 
 def _origin_in(path: Path, station: Station, event: Event, table: TableOptions, note: Note) -> Origin:

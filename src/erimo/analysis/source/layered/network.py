@@ -1,11 +1,12 @@
-"""One earthquake as several stations' data folders hold it, and the first motions that others read."""
+"""One earthquake as several stations recorded it, and the first motions that others read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from erimo.analysis.mechanism.rays import with_rays
 from erimo.analysis.source.layered.sighting import Sighting
-from erimo.analysis.source.records import NoFitError
+from erimo.analysis.source.records import NoFitError, Read
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import Origin
@@ -18,23 +19,28 @@ from erimo.processing.earth import layered_model
 from erimo.storage.folder import DataFolder
 
 
-def other_sightings(first: Sighting, others: Sequence[tuple[Path, Path]], note: Note) -> list[Sighting]:
-    """From pairs of station file and data folder. A station that names no model takes the first one's."""
+def sightings_beside(first: Sighting, others: Iterable[tuple[Station, Read]], note: Note) -> list[Sighting]:
+    """Other stations' sightings of the same origin. A station that names no model takes the first one's."""
     sightings, ids = [], {first.station.id}
-    for station_file, data_dir in others:
-        station = load_station(station_file)
+    for station, read in others:
         if station.id in ids:
-            raise InputError(f"{station_file}: the station {station.id} is given twice")
+            raise InputError(f"the station {station.id} is given twice")
         ids.add(station.id)
-        layered = (
-            station if station.earth.layers else station.model_copy(update={"earth": first.station.earth})
-        )
-        with DataFolder.read_only(data_dir, station) as folder:
-            try:
-                sightings.append(Sighting(layered, folder.read, first.origin))
-            except NoFitError as error:
-                note(f"{station.id} is left out: {error}")
+        earth = station.earth if station.earth.layers else first.station.earth
+        try:
+            sightings.append(Sighting(station.model_copy(update={"earth": earth}), read, first.origin))
+        except NoFitError as error:
+            note(f"{station.id} is left out: {error}")
     return sightings
+
+
+def other_sightings(first: Sighting, others: Sequence[tuple[Path, Path]], note: Note) -> list[Sighting]:
+    """`sightings_beside`, from pairs of station file and data folder."""
+    with ExitStack() as stack:
+        folders = [
+            stack.enter_context(DataFolder.read_only(path, load_station(file))) for file, path in others
+        ]
+        return sightings_beside(first, [(each.station, each.read) for each in folders], note)
 
 
 def read_first_motions(
