@@ -21,10 +21,9 @@ def still(make, rng):
     yield Outcome(
         "the speed allows 0", 0.95, found["speed_km_per_day"] <= 2.45 * found["speed_sigma_km_per_day"]
     )
-    p_value, strict = (found["spreading"][key] for key in ("p_value", "p_value_beyond_triggering"))
     unsure = "mostly_secondary" in found["flags"]
     yield Outcome("not called migrating", 0.95, not found["migrating"])
-    yield Outcome("not called spreading", 0.95, None if unsure else max(p_value, strict) > 0.05)
+    yield Outcome("not called spreading", 0.95, None if unsure else not found["spreading"]["shown"])
 
 
 def moving(make, speed_km_per_day, power, rng):
@@ -53,8 +52,7 @@ def front(rng, *, behind_km):
     azimuth_deg = rng.uniform(0, 360)
     found = record(catalogues.swarm(rng, front=(behind_km, 2), azimuth_deg=azimuth_deg), resamples=50)
     spreading = found["spreading"]
-    beyond = max(spreading["p_value"], spreading["p_value_beyond_triggering"]) <= 0.05
-    yield Outcome("called spreading beyond triggering", 0.9, beyond)
+    yield Outcome("called spreading beyond triggering", 0.9, spreading["shown"])
     # The tenth of the shocks that lie furthest out fill the tip of the longer side.
     yield from _speed("outer edge", spreading, (2 - 0.1 * (2 + behind_km)) / 14)
     if not behind_km:

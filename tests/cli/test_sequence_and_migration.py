@@ -73,7 +73,9 @@ def test_june_1973_leans_south_but_weakly(shared):
 def test_cahuilla_spreads(shared):
     found = record("migration", shared / "catalogs/qtm_cahuilla_2016_2017.csv")
     assert max(found["spreading"]["p_value"], found["spreading"]["p_value_beyond_triggering"]) < 0.01
-    assert found["migrating"]
+    # It grows to the north and then to the south. No line may lean against most of its own pairs.
+    assert found["spreading"]["shown"]
+    assert all(line["forward_share"] > 0.5 for line in found["lines"])
     assert 0.7 < found["spreading"]["speed_km_per_day"] * 365 < 1.5
     assert found["quiet_area"]["speed_km_per_day"] is None
 

@@ -90,7 +90,8 @@ class _Triggering:
             )
             remoteness[np.arange(earlier.stop) >= rows[:, None]] = np.inf
             most = min(_MOST_PARENTS, count)
-            parents.append(np.argpartition(remoteness, most - 1, axis=1)[:, :most])
+            # A view would keep each whole table alive.
+            parents.append(np.argpartition(remoteness, most - 1, axis=1)[:, :most].copy())
         self._parents = np.concatenate(parents)
         self._possible = (self._parents < np.arange(count)[:, None]) * self._fertile[self._parents]
         self._lags = np.abs(times[:, None] - times[self._parents])

@@ -54,9 +54,11 @@ def _map(axes: Axes, found: Migration, dot: float) -> None:
         velocity = drift.speed_km_per_day * np.array([math.sin(angle), math.cos(angle)])
         tail, head = (drift.start_km + velocity * epicentres.days[at] for at in (0, -1))
         axes.annotate("", tuple(head), tuple(tail), arrowprops={"arrowstyle": "->", "color": INK, "lw": 1.5})
-    verdict = "Migrating" if found.migrating else "No one-way migration shown"
+    verdict, p_value = "Migrating" if found.migrating else "No one-way migration shown", found.best.p_value
+    if found.spreading and not found.migrating:
+        verdict, p_value = "Spreading outwards", found.spreading_p_value
     axes.set(
-        title=f"{verdict} (p = {found.best.p_value:.2g}), {len(order)} earthquakes",
+        title=f"{verdict} (p = {p_value:.2g}), {len(order)} earthquakes",
         xlabel=f"East of longitude {epicentres.origin.longitude:.3f} (km)",
         ylabel=f"North of latitude {epicentres.origin.latitude:.3f} (km)",
     )

@@ -105,6 +105,12 @@ class Migration:
         return self.best.p_value <= LEVEL
 
     @property
+    def spreading(self) -> bool:
+        """By more than triggering explains."""
+        growing = self.outer_edge is not None and self.outer_edge.speed_km_per_day > 0
+        return growing and max(self.spreading_p_value, self.strict_spreading_p_value) <= LEVEL
+
+    @property
     def mostly_secondary(self) -> bool:
         """A cascade that sustains itself wanders and widens, and the weights take out only part of that."""
         return self.tested_count < _LEAST_PRIMARY_SHARE * len(self.epicentres.days)
@@ -160,10 +166,9 @@ def search(epicentres: Epicentres, settings: Settings) -> Migration:
     azimuths_deg = (settings.azimuth_deg or 0) + np.arange(settings.lines) * 180 / settings.lines
     along_km = epicentres.along_km(azimuths_deg)
     # A few shocks of full weight must not decide against the motion of all the others.
-    leans, lines = (
-        test(days, along_km, run, shares).weaker(test(days, along_km, run, shares + _LEAST_WEIGHT)),
-        [],
-    )
+    plain, lines = test(days, along_km, 1, None), []
+    leans = test(days, along_km, run, shares).weaker(test(days, along_km, run, shares + _LEAST_WEIGHT))
+    leans = leans.weaker(plain)
     for azimuth_deg, table, sigmas, p_value, table_p_value in zip(
         azimuths_deg.tolist(),
         pair_tables(days, along_km, classes),
@@ -191,7 +196,7 @@ def search(epicentres: Epicentres, settings: Settings) -> Migration:
         run=run,
         shuffles=settings.shuffles,
         lines=sorted(lines, key=lambda line: line.azimuth_deg),
-        single_p_value=float(test(days, along_km, 1, None).p_values.min()),
+        single_p_value=float(plain.p_values.min()),
         drift=drift,
         section_deg=section_deg,
         quiet_edge=_quiet_edge(days, epicentres.along_km(section_deg), resampling) if has_direction else None,

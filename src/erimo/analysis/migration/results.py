@@ -33,6 +33,7 @@ def migration_record(found: Migration) -> dict[str, Any]:
             **_edge(found.quiet_edge, _NO_QUIET_AREA),
         },
         "spreading": {
+            "shown": found.spreading,
             "p_value": found.spreading_p_value,
             "p_value_beyond_triggering": found.strict_spreading_p_value,
             **_edge(found.outer_edge, "too few earthquakes"),

@@ -66,6 +66,8 @@ def describe_sequence(record: Record) -> str:
 
 def describe_migration(record: Record) -> str:
     verdict = "yes" if record["migrating"] else "not shown"
+    if record["spreading"].get("shown") and not record["migrating"]:
+        verdict = "outwards (see Spreading); one way, not shown"
     test = f"p = {record['p_value']:.2g}"
     if record["run_length"] > 1 or record["tested_count"] < record["count"]:
         test += f", allowing for secondary aftershocks ({record['p_value_shuffled_singly']:.2g} without)"
@@ -100,7 +102,7 @@ def _spreading(record: Record) -> str:
         return f"not shown: {test}"
     if record.get("p_value_beyond_triggering", 0) > LEVEL:
         return f"unclear: {test}, which secondary aftershocks could explain"
-    return f"{'no, it contracts' if (record['speed_km_per_day'] or 0) < 0 else 'yes'}: {test}"
+    return f"{'yes' if record.get('shown') else 'no outward growth of the edge'}: {test}"
 
 
 def _pairs(record: Record) -> str:
