@@ -1,6 +1,7 @@
 """People's scripts use these names, so each must stay. They are listed in public_names/, by command."""
 
 import inspect
+import pkgutil
 from enum import EnumType
 from pathlib import Path
 from typing import get_args, get_type_hints
@@ -9,6 +10,7 @@ import pytest
 import typer
 
 import erimo
+from erimo.cli import commands
 from erimo.cli.app import build_app
 
 LISTS = Path(__file__).with_name("public_names")
@@ -65,3 +67,8 @@ def test_every_help_has_an_example_with_options_that_exist():
         assert example.startswith(name), name
         used = max((each for each, _ in commands() if example.startswith(each)), key=len)
         assert {f"{used} {word}" for word in example.split() if word.startswith("--")} <= known
+
+
+def test_each_module_of_commands_gives_the_command_of_its_name_by_itself():
+    for module in pkgutil.iter_modules(commands.__path__):
+        assert module.name in typer.main.get_command(build_app(module.name)).commands

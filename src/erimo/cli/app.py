@@ -28,7 +28,8 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def build_app() -> typer.Typer:
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """If a module of commands has the `wanted` name, the others are left out, to save time and memory."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -50,8 +51,9 @@ def build_app() -> typer.Typer:
 
             context.with_resource(running_as_service())
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted in names else names:
+        importlib.import_module(f"{commands.__name__}.{name}").register(app)
     app.registered_commands.sort(key=lambda command: _PANELS.index(str(command.rich_help_panel)))
     return app
 
@@ -79,7 +81,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        command = typer.main.get_command(build_app())
+        command = typer.main.get_command(build_app(next(iter(sys.argv[1:]), None)))
         _hide_flag_types(command)
         command(prog_name="erimo")
     except ErimoError as error:
