@@ -9,6 +9,7 @@ from erimo.processing.pipeline import Pipeline
 from erimo.storage.folder import DataFolder
 from erimo.storage.summaries import HOUR_NS, MINUTE_NS
 from erimo.times import NS_PER_DAY, NS_PER_S
+from erimo.web.recent import Recent
 from erimo.web.record import Record
 from erimo.web.server import WebServer
 from tests.support.page import get_json
@@ -129,3 +130,20 @@ async def test_a_close_view_has_the_pipelines_own_samples(tmp_path, minute):
             found = await record.envelopes([trace], start_ns - 10**6, start_ns + 50 * NS_PER_S, 50 * 10**6)
     np.testing.assert_allclose(found[trace].low, signal.chains[trace[1]][wanted], atol=1e-6)
     assert np.abs(found[trace].times_ns - signal.times_ns[wanted]).max() <= 1000
+
+
+def test_the_window_slides_and_leaves_the_earlier_ones_as_they_were(tmp_path):
+    station = make_station()
+    block = make_block(station, random_counts(40_000))
+    with DataFolder.open(tmp_path, station) as folder:
+        recent, windows = Recent(station, folder, live=True), []
+        recent.follow()
+        for start in range(0, len(block), 700):
+            folder.journal.append(block.cut(start, start + 700))
+            recent.follow()
+            windows.append(recent.window)
+    for window in windows:
+        held = block.between(window.start_ns, window.end_ns)
+        np.testing.assert_array_equal(window.samples(RAW).times_ns, held.times_ns())
+        np.testing.assert_allclose(window.samples(RAW).low, (held.counts[0] - 512) * 1.36)
+    assert windows[-1].start_ns > START_NS

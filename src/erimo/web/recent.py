@@ -15,10 +15,10 @@ from erimo.storage.folder import DataFolder
 from erimo.storage.traces import WARM_UP_NS, Envelope, Trace, Tracer, archived_days, values_of
 from erimo.times import NS_PER_DAY, NS_PER_S
 
-_LONGEST_S = 80 * 60  # The page's view of an hour, and a margin.
+_LONGEST_S = 70 * 60  # The page's view of an hour, and a margin.
 _MOST_SAMPLES = 100_000
-_BATCH_SAMPLES = 1 << 14
-_SPARE_SAMPLES = 4096
+_BATCH_SAMPLES = 1 << 13
+_SPARE_SAMPLES = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,8 +54,8 @@ class Recent:
         self._position: int | None = None
         self._loaded_position = 0
         self._ends_ns: dict[str, int] = {}
-        self._times: dict[str, _Column] = defaultdict(_Column)
-        self._values: dict[Trace, _Column] = defaultdict(_Column)
+        self._times: dict[str, _Column] = defaultdict(lambda: _Column(np.int64))
+        self._values: dict[Trace, _Column] = defaultdict(lambda: _Column(np.float64))
 
     def follow(self) -> bool:
         """Take in a bounded stretch of what the journal has gained, and say if more may wait. It blocks."""
@@ -123,8 +123,8 @@ class Recent:
 class _Column:
     """Grows at its end, shrinks at its start and is seldom copied. What it has given out never changes."""
 
-    def __init__(self) -> None:
-        self._room: NDArray[Any] = np.empty(0)
+    def __init__(self, dtype: type[np.generic]) -> None:
+        self._room: NDArray[Any] = np.empty(0, dtype)
         self._start = self._stop = 0
 
     @property
@@ -133,13 +133,18 @@ class _Column:
 
     def extend(self, values: NDArray[Any]) -> None:
         if self._stop + len(values) > len(self._room):
-            kept = self.kept
-            self._room = np.empty(len(kept) + len(values) + _SPARE_SAMPLES, values.dtype)
-            self._room[: len(kept)] = kept
-            self._start, self._stop = 0, len(kept)
+            self._move(len(values))
         self._room[self._stop : self._stop + len(values)] = values
         self._stop += len(values)
 
     def without_first(self, count: int) -> NDArray[Any]:
         self._start += count
+        if self._start > 2 * _SPARE_SAMPLES:  # As after a backlog.
+            self._move(0)
         return self.kept
+
+    def _move(self, wanted: int) -> None:
+        kept = self.kept
+        self._room = np.empty(len(kept) + wanted + _SPARE_SAMPLES, kept.dtype)
+        self._room[: len(kept)] = kept
+        self._start, self._stop = 0, len(kept)
