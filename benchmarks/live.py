@@ -116,8 +116,8 @@ def memory(stack, folder, days=61, with_influxdb=0):
 
     def caught_up():
         time.sleep(1)
-        health = json.loads(http(f"http://127.0.0.1:{port}/healthz"))
-        return max(value for name, value in health.items() if name.endswith("_lag_s")) < 6 * 3600
+        rows = [line.split() for line in http(f"http://127.0.0.1:{port}/metrics").decode().splitlines()]
+        return max(float(row[-1]) for row in rows if row[0] != "#" and "lag" in row[0]) < 6 * 3600
 
     for day in range(1, days + 1):
         strain = quiet.copy()

@@ -10,7 +10,6 @@ import pytest
 import typer
 
 import erimo
-from erimo.cli import commands
 from erimo.cli.app import build_app
 
 LISTS = Path(__file__).with_name("public_names")
@@ -70,5 +69,5 @@ def test_every_help_has_an_example_with_options_that_exist():
 
 
 def test_each_module_of_commands_gives_the_command_of_its_name_by_itself():
-    for module in pkgutil.iter_modules(commands.__path__):
+    for module in pkgutil.iter_modules(erimo.cli.commands.__path__):
         assert module.name in typer.main.get_command(build_app(module.name)).commands
