@@ -28,7 +28,7 @@ SETTINGS = Settings(model=UNIFORM)
 
 
 def test_central_italy_agrees_with_hypoinverse(shared):
-    assert (np.median(italian_errors_km(shared / "catalogs/picks"), axis=0) <= (0.15, 0.3)).all()
+    assert (np.median(italian_errors_km(shared / "catalogs/picks"), axis=0) < (0.135, 0.265)).all()
 
 
 @pytest.mark.parametrize("centre", [Place(42, 143), Place(-17, 179.95), Place(89.9, 0)])
