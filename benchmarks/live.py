@@ -43,6 +43,8 @@ dc_coupled = false
 BARE_READER = "import serial, sys\nfor line in serial.Serial(sys.argv[1]): [*map(int, line.split(b','))]"
 PAST_S = 3 * 3600
 SETTLING_S = 100
+READ_EVERY_DAYS = 9
+RESTING_S = 40  # The daemon returns free memory twice a minute.
 
 
 def start(stack, folder, *, with_influxdb=True, **options):
@@ -107,7 +109,7 @@ def profile(stack, folder, duration_s=120):
         print(f"{part:12} {spent_s / duration_s:.3%} of a core")
 
 
-def memory(stack, folder, days=61, with_influxdb=0):
+def memory(stack, folder, days=90, with_influxdb=0):
     """Two earthquakes a day, as fast as the daemon takes them. InfluxDB makes it several times slower."""
     cable, daemon, port = start(stack, folder, with_influxdb=with_influxdb)
     random = np.random.default_rng(0)
@@ -125,15 +127,17 @@ def memory(stack, folder, days=61, with_influxdb=0):
             add_earthquake(strain, random, p_s)
         cable.send(encode_ascii(digitised(make_station(), strain).counts[[0, 1, 2, 0]]))
         wait_until(caught_up, "the sinks")
-        readings_mib.append(resident_mib(daemon))
-        if day % 5 == 0:
+        if day % READ_EVERY_DAYS == 0:
+            busy_mib = resident_mib(daemon)
+            time.sleep(RESTING_S)
+            readings_mib.append(resident_mib(daemon))
             files = len(list(Path(f"/proc/{daemon.process.pid}/fd").iterdir()))
-            print(f"day {day}: {np.median(readings_mib[-5:]):.0f} MiB, {files} open files", flush=True)
-    tenth = max(days // 10, 1)
-    growth = np.median(readings_mib[-tenth:]) / np.median(readings_mib[:tenth])
-    print(
-        f"last tenth against the first: {against(growth, 1.2)}; {daemon.log.count(' final')} final revisions"
-    )
+            print(
+                f"day {day}: {readings_mib[-1]:.0f} MiB, {busy_mib:.0f} in the rush, {files} open files",
+                flush=True,
+            )
+    print(f"{daemon.log.count(', final')} final revisions of {2 * days} earthquakes")
+    print(f"last against first: {against(readings_mib[-1] / readings_mib[0], 1.2)}")
 
 
 if __name__ == "__main__":
