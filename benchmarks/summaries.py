@@ -18,9 +18,11 @@ MOST_EXPORTED_DAYS = 360
 
 
 def write_archive(folder, days, end=END):
-    """Tides and noise, up to the midnight that begins `end`."""
+    """Tides and noise, up to the midnight that begins `end`, and a catalogue of two earthquakes a day."""
     import numpy as np
 
+    from benchmarks.records.pulses import digitised, earthquake_record, last_revisions
+    from benchmarks.records.stations import make_station
     from erimo.blocks import SampleGrid
     from erimo.formats.mseed.records import pack_records
     from erimo.formats.station_file import load_station
@@ -29,7 +31,10 @@ def write_archive(folder, days, end=END):
     from erimo.times import NS_PER_DAY
 
     station, first_day = load_station(folder / "station.toml"), (end - date(1970, 1, 1)).days - days
-    DataFolder.open(folder / "data", station).close()
+    event, *_ = last_revisions(make_station(), [digitised(make_station(), earthquake_record(0, count=1)[0])])
+    times_ns = range(first_day * NS_PER_DAY, (first_day + days) * NS_PER_DAY, NS_PER_DAY // 2)
+    with DataFolder.open(folder / "data", station) as data:
+        data.catalogue.put_all(event.model_copy(update={"id": str(ns), "time_ns": ns}) for ns in times_ns)
     archive = Archive(folder / "data/archive", station, folder)
     grid = SampleGrid(first_day * NS_PER_DAY, station.channels[0].rate_hz)
     each_day, random = grid.index_from((first_day + 1) * NS_PER_DAY), np.random.default_rng(0)

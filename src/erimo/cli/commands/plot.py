@@ -19,7 +19,7 @@ from erimo.cli.options import (
 from erimo.cli.outputs import check_outputs, write_plot
 from erimo.cli.printing import note, progress, working
 from erimo.errors import InputError
-from erimo.times import NS_PER_DAY, format_time
+from erimo.times import format_time
 
 
 def register(app: typer.Typer) -> None:
@@ -79,6 +79,7 @@ def plot(
     from erimo.analysis.plots.strips import read_strips, record_figure, stored_span
     from erimo.formats.station_file import load_station
     from erimo.storage.folder import DataFolder
+    from erimo.storage.marks import events_to_mark
     from erimo.storage.traces import all_traces
 
     station = load_station(station_file)
@@ -96,8 +97,7 @@ def plot(
                 f"{data_dir}: no samples in that span; the record runs from {format_time(first_ns)[:19]}Z "
                 f"to {format_time(last_ns)[:19]}Z"
             )
-        # An earlier event may have its S pick in view.
-        events = folder.catalogue.latest(start_ns - NS_PER_DAY, end_ns) if marks else []
+        events = events_to_mark(folder.catalogue, start_ns, end_ns) if marks else []
     write_plot(output, record_figure(station, strips, events))
 
 
