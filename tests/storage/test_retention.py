@@ -132,11 +132,11 @@ def test_a_sink_is_told_of_samples_that_left_the_archive(tmp_path, caplog):
     assert "samples from 2024-06-03T16:00:00" in caplog.text
 
 
-def test_replay_trims_what_it_has_archived(tmp_path):
+def test_a_replay_leaves_only_an_outline_in_the_journal(tmp_path):
     block = make_block(STATION, random_counts(5000))
     with DataFolder.open(tmp_path, STATION) as folder:
         replay_blocks(STATION, folder, [block.cut(start, start + 500) for start in range(0, 5000, 500)])
-        assert whole_segments(tmp_path) == 1
+        assert whole_segments(tmp_path) == 0
         assert any(tmp_path.glob("journal/*.outline"))
         assert content(folder, 0, 5000)[1][0] == [block.times_ns().tolist(), block.counts[0].tolist()]
 

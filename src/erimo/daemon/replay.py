@@ -25,7 +25,7 @@ NEIGHBOUR_NS = 600 * NS_PER_S
 
 _EVENTS_CURSOR = "events"
 _REVISIONS_AT_ONCE = 50
-_ARCHIVE_EVERY_COUNTS = 1 << 23
+_ARCHIVE_EVERY_COUNTS = 1 << 22
 
 
 @dataclass
@@ -61,19 +61,21 @@ def replay_blocks(
     with closing(SideBySide(station, provisional=False)) as detector:
         store, detection = _Store(folder, report), _Detection(detector, folder)
         strain_names = set(station.channel_names)
-        for block in blocks:
-            stored = store.add(block)
-            on_progress(report)
-            if not strain_names.isdisjoint(block.channels):
-                detection.push(stored)
-        folder.journal.sync()
-        folder.archive_pending(final=True)
+        try:
+            for block in blocks:
+                stored = store.add(block)
+                on_progress(report)
+                if not strain_names.isdisjoint(block.channels):
+                    detection.push(stored)
+        finally:
+            # Even after Ctrl-C, what the report counts is stored.
+            store.flush()
         report.events = detection.finish()
     if station.detection.enabled:
         _apply_origins(folder, report, on_progress)
     if follower_was_done and folder.journal.end != journal_end:
         folder.cursors.save(_EVENTS_CURSOR, {"position": folder.journal.end})
-    while folder.trim_journal(sure_after=journal_end):
+    while folder.trim_journal():
         pass
     try:
         ResampledArchive(folder.path, station).after_replay(report.start_ns, report.last_ns)
@@ -119,7 +121,8 @@ class _Store:
         self._folder = folder
         self._report = report
         self._unarchived_until_ns: dict[str, int] = {}
-        self._counts_since_archiving = 0
+        self._waiting: list[Block] = []
+        self._waiting_counts = 0
 
     def add(self, block: Block) -> Block:
         """Store what is new in the block. Returns all that is now stored at its times."""
@@ -128,23 +131,26 @@ class _Store:
         new = block.present & ~known
         if new.any():
             columns = np.flatnonzero(new.any(axis=0))
-            self._folder.journal.append(replace(block, present=new).cut(columns[0], columns[-1] + 1))
+            self._waiting.append(replace(block, present=new).cut(columns[0], columns[-1] + 1))
+            self._waiting_counts += block.counts.size
             until_ns = block.end_ns - round(block.grid.period_ns / 2)
             self._unarchived_until_ns.update(dict.fromkeys(block.channels, until_ns))
         stored = replace(block, counts=counts, present=block.present | known)
         self._count(block, stored, int(np.count_nonzero(new)))
         return stored
 
+    def flush(self) -> None:
+        waiting, self._waiting, self._waiting_counts = self._waiting, [], 0
+        self._unarchived_until_ns.clear()
+        if waiting:
+            self._folder.archive_directly(waiting)
+
     def _archive_before(self, block: Block) -> None:
         """Only the archive is searched for known samples, so it must have all that could be among them."""
         until_ns = self._unarchived_until_ns
-        if any(block.start_ns < until_ns[name] for name in block.channels if name in until_ns):
-            self._folder.archive_pending(final=True)
-            until_ns.clear()
-        self._counts_since_archiving += block.counts.size
-        if self._counts_since_archiving > _ARCHIVE_EVERY_COUNTS:
-            self._folder.archive_pending()
-            self._counts_since_archiving = 0
+        overlaps = any(block.start_ns < until_ns[name] for name in block.channels if name in until_ns)
+        if overlaps or self._waiting_counts > _ARCHIVE_EVERY_COUNTS:
+            self.flush()
 
     def _count(self, block: Block, stored: Block, new_samples: int) -> None:
         report = self._report

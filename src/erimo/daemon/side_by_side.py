@@ -27,8 +27,9 @@ from erimo.processing.detection.detector import Watch, earthquake_watch, slow_wa
 _OVERLAP_S = 3600
 _LEAST_STRETCH_SAMPLES = 1 << 19
 _LEAST_STRETCH_OVERLAPS = 8
-# Starting a process takes about as long as searching this many stretches.
+# While the processes start, this many stretches are searched here. A shorter replay needs none of them.
 _STRETCHES_SEARCHED_HERE = 2
+_SAMPLES_THAT_START_THEM = 1 << 18
 # Reading and storing keep no more than these busy.
 _MOST_PROCESSES = 6
 
@@ -56,7 +57,8 @@ class SideBySide:
         self._overlap_samples = round(_OVERLAP_S * watched[0].sample_rate_hz) if watched else 0
         self._stretch_samples = max(_LEAST_STRETCH_SAMPLES, _LEAST_STRETCH_OVERLAPS * self._overlap_samples)
         self._processes = processes or min(_cores(), _MOST_PROCESSES)
-        self._samples_to_search_here = _STRETCHES_SEARCHED_HERE * self._stretch_samples
+        self._most_searched_here = _STRETCHES_SEARCHED_HERE * self._stretch_samples
+        self._samples_searched = 0
         self._overlap: list[Block] = []
         self._stretch: list[Block] = []
         self._under_way: deque[tuple[list[Block], Future[_Searched | None]]] = deque()
@@ -78,8 +80,11 @@ class SideBySide:
         """As `push`, but the block's earthquakes may come with a later block."""
         if self._names.isdisjoint(block.channels):
             return self._slow.push(block)
-        if self._processes == 1 or self._samples_to_search_here > 0:
-            self._samples_to_search_here -= len(block)
+        if self._processes == 1 or self._samples_searched < self._most_searched_here:
+            self._samples_searched += len(block)
+            if self._processes > 1 and self._samples_searched > _SAMPLES_THAT_START_THEM:
+                for worker in self._workers:
+                    worker.start()
             return self.push(block)
         self._stretch.append(block)
         if sum(map(len, self._stretch)) >= self._stretch_samples:
@@ -134,6 +139,11 @@ class _Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._has_failed = False
+
+    def start(self) -> None:
+        # If it cannot be started, `search` will say so.
+        with suppress(OSError):
+            self._process = self._process or _start_process()
 
     def search(self, watch: Watch, overlap: list[Block], stretch: list[Block]) -> _Searched | None:
         """None if the process fails. If the samples are the cause, the caller will meet the error itself."""

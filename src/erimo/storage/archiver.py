@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,6 @@ CURSOR = "archive"
 LONGEST_WAIT_S = 900.0
 
 _BATCH_SAMPLES = 1 << 18
-# A backlog waits for the disk this seldom.
-_BATCHES_A_COMMIT = 16
 _MOST_SAMPLES_IN_A_RECORD = 721
 # Joining a run to the one before must not move its times by more than miniSEED 2's basic tick.
 _JOIN_TOLERANCE_NS = 100_000
@@ -72,17 +70,30 @@ class Archiver:
         self._saved = self._position = archived_position(journal, cursors)
 
     def archive_pending(self, *, final: bool) -> None:
-        try:
+        with self._restarting_on_failure():
             end = self._journal.end
-            for number in count(1):
-                if not (self._position < end and self._take_batch()):
-                    break
-                if number % _BATCHES_A_COMMIT == 0:
-                    self._commit()
-            for name, tail in list(self._tails.items()):
-                if final or self._clock() - tail.sources[0].read_s >= LONGEST_WAIT_S:
-                    self._write(name, keep_tail=False)
+            while self._position < end and self._take_batch():
+                self._commit()
+            self._write_tails(final=final)
+
+    def archive_directly(self, blocks: Sequence[Block]) -> None:
+        """For samples that are safe in a file already. The journal gets their outline, for its readers.
+
+        The outline comes first, so that a kill leaves no sample in the archive of which the sinks never hear.
+        """
+        self.archive_pending(final=True)
+        with self._restarting_on_failure():
+            self._journal.append_outline(blocks)
+            self._position = self._journal.end
             self._commit()
+            for block in blocks:
+                self._take([block])
+            self._write_tails(final=True)
+
+    @contextmanager
+    def _restarting_on_failure(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException:
             # It is unknown what reached the files, so go on as a restart would.
             self._tails.clear()
@@ -90,8 +101,19 @@ class Archiver:
             self._position = self._saved
             raise
 
+    def _write_tails(self, *, final: bool) -> None:
+        for name, tail in list(self._tails.items()):
+            if final or self._clock() - tail.sources[0].read_s >= LONGEST_WAIT_S:
+                self._write(name, keep_tail=False)
+        self._commit()
+
     def _take_batch(self) -> bool:
         blocks, after = self._journal.read(self._position, max_samples=_BATCH_SAMPLES)
+        self._take(blocks)
+        self._position = after
+        return bool(blocks)
+
+    def _take(self, blocks: Sequence[Block]) -> None:
         for block in blocks:
             for row, name in enumerate(block.channels):
                 if name in self._channel_names:
@@ -104,8 +126,6 @@ class Archiver:
         for name, tail in list(self._tails.items()):
             if len(tail.run) > _MOST_SAMPLES_IN_A_RECORD:
                 self._write(name, keep_tail=True)
-        self._position = after
-        return bool(blocks)
 
     def _take_channel(self, block: Block, row: int) -> None:
         name, rows = block.channels[row], slice(row, row + 1)

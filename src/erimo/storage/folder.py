@@ -108,6 +108,11 @@ class DataFolder:
         with self._archive_lock:
             self._writer().archive_pending(final=final)
 
+    def archive_directly(self, blocks: Sequence[Block]) -> None:
+        """Store samples that the folder lacks, without writing their counts to the journal as well."""
+        with self._archive_lock:
+            self._writer().archive_directly(blocks)
+
     def match_archived(self, block: Block) -> tuple[Bools, Counts]:
         """At which of the block's times the archive has a sample, and its counts with those in place."""
         with self._archive_lock:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import accumulate
 from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
@@ -112,6 +113,20 @@ class Journal:
                 self._end = self._write_position
         for watcher in tuple(self.watchers):
             watcher()
+
+    def append_outline(self, blocks: Iterable[Block]) -> None:
+        """Add a segment that is trimmed from the start, for samples that go straight into the archive."""
+        if not self._writable:
+            raise StorageError(f"{self._folder}: is not open for writing")
+        records = [record for block in blocks for record in records_of(block)]
+        offsets = [0, *accumulate(len(record.layout) + len(record.payload) for record in records)]
+        with self._lock, storage_errors(self._folder):
+            self._close_segment()
+            segment = self._write_position // _SEGMENT_SPAN + 1
+            outline = encode_outline(zip(offsets[:-1], records, offsets[1:], strict=True), None)
+            replace_file(self._path(segment, ".outline"), outline)
+            self._segments, self._recent = [*self._segments, segment], ()
+            self._end = self._write_position = segment * _SEGMENT_SPAN + offsets[-1]
 
     def sync(self) -> None:
         with storage_errors(self._folder):

@@ -16,7 +16,7 @@ from erimo.config.station import Station
 from erimo.events import Event, Step
 from erimo.processing.detection.estimates import significant_digits
 from erimo.processing.detection.parameters import SLOW
-from erimo.processing.detection.record import Stretch
+from erimo.processing.detection.slow_cells import SlowCells
 from erimo.times import NS_PER_S, to_datetime
 
 _MEMORY_S = 3 * SLOW.scales[-1][0]
@@ -50,8 +50,7 @@ class SlowDetector:
             if scale_s >= 1.5 * self._cell_s
         ]
         self._start_ns = self._end_ns = start_ns
-        self._pending: list[Stretch] = []
-        self._next_cell = start_ns // self._cell_ns
+        self._cells = SlowCells(channels, self._cell_s, start_ns)
         self._means: Floats = np.empty((len(channels), 0))
         self._ranges: Floats = np.empty((len(channels), 0))
         self._change: _Change | None = None
@@ -59,7 +58,7 @@ class SlowDetector:
 
     @property
     def resume_from_ns(self) -> int:
-        cell = self._next_cell if self._change is None else self._change.first_alarm
+        cell = self._cells.next_cell if self._change is None else self._change.first_alarm
         return max(self._start_ns, (cell - self._memory_cells) * self._cell_ns)
 
     @property
@@ -72,19 +71,17 @@ class SlowDetector:
         )
 
     def push(self, block: Block) -> list[Event]:
-        stretch = Stretch.from_block(block, self._channels)
-        self._pending.append(stretch)
-        self._end_ns = block.end_ns
-        open_cell = int(stretch.times_ns[-1]) // self._cell_ns
-        count = open_cell - self._next_cell
-        if count <= 0:
+        means, ranges = self._cells.push(block)
+        self._end_ns, open_cell, count = block.end_ns, self._cells.next_cell, means.shape[1]
+        if not count:
             return []
-        self._close_cells(count)
+        self._means = np.concatenate([self._means, means], axis=1)
+        self._ranges = np.concatenate([self._ranges, ranges], axis=1)
         events = []
         scales = self._alarm_scales(count)
         for cell in range(open_cell - count, open_cell) if self._change or scales.any() else ():
             events += self._follow(cell, int(scales[cell - open_cell]))
-        kept = self._next_cell - self.resume_from_ns // self._cell_ns
+        kept = self._cells.next_cell - self.resume_from_ns // self._cell_ns
         self._means, self._ranges = self._means[:, -kept:], self._ranges[:, -kept:]
         return events
 
@@ -93,35 +90,8 @@ class SlowDetector:
         return (
             []
             if change is None
-            else [self._describe(change, self._next_cell - 1, final=True, flags=("truncated",))]
+            else [self._describe(change, self._cells.next_cell - 1, final=True, flags=("truncated",))]
         )
-
-    def _close_cells(self, count: int) -> None:
-        """Give each whole cell its mean and range, or NaN if a sample in it is missing or clipped."""
-        waiting = Stretch.joined(self._pending)
-        edges = np.searchsorted(waiting.times_ns, (self._next_cell + np.arange(count + 1)) * self._cell_ns)
-        filled = np.flatnonzero(np.diff(edges) > 0)
-        means, ranges = np.full((2, len(self._channels), count), np.nan)
-        if len(filled):
-            values, starts = waiting.nanostrain[:, : edges[-1]], edges[filled]
-            if waiting.clipped.any():
-                values = np.where(waiting.clipped[:, : edges[-1]], np.nan, values)
-            ranges[:, filled] = np.fmax.reduceat(values, starts, axis=1) - np.fmin.reduceat(
-                values, starts, axis=1
-            )
-            present = ~np.isnan(values)
-            counts = (
-                np.diff(edges)[filled]
-                if present.all()
-                else np.add.reduceat(present, starts, axis=1, dtype=np.int32)
-            )
-            sums = np.add.reduceat(values if present.all() else np.where(present, values, 0), starts, axis=1)
-            enough = counts >= self._cell_s * self._channels[0].sample_rate_hz / 2
-            means[:, filled] = np.where(enough, sums / np.maximum(counts, 1), np.nan)
-        self._next_cell += count
-        self._pending = [waiting.between(self._next_cell * self._cell_ns, self._end_ns + self._cell_ns)]
-        self._means = np.concatenate([self._means, means], axis=1)
-        self._ranges = np.concatenate([self._ranges, ranges], axis=1)
 
     def _rates(self) -> tuple[Floats, Bools]:
         """The smooth change in each cell, two cells late, and whether it is known."""
@@ -183,7 +153,7 @@ class SlowDetector:
 
     def _describe(self, change: _Change, cell: int, *, final: bool, flags: tuple[str, ...] = ()) -> Event:
         """Its size is the departure from the trend that went before."""
-        origin = self._next_cell - self._means.shape[1]
+        origin = self._cells.next_cell - self._means.shape[1]
         alarm = change.first_alarm - origin
         first = max(0, alarm - 3 * change.scale)
         rates = self._rates()[0][:, first : cell + 1 - origin]
