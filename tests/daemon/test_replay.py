@@ -5,9 +5,10 @@ import pytest
 
 from erimo.blocks import Block, SampleGrid
 from erimo.daemon.replay import replay_blocks
-from erimo.errors import InputError
+from erimo.errors import InputError, StorageError
 from erimo.formats.station_file import load_station
 from erimo.formats.waveforms.reader import read_waveforms
+from erimo.storage.archive import Archive
 from erimo.storage.folder import DataFolder
 from erimo.times import NS_PER_S, format_time, parse_time
 from tests.support.stations import START_NS, make_block, make_station
@@ -147,3 +148,20 @@ def test_an_earthquake_across_the_join_of_two_runs_is_found_whole_and_once(tmp_p
 def test_an_older_file_is_completed_by_what_is_stored_after_it(tmp_path, b073, expected):
     b073(tmp_path, 3, 1200)
     assert findings(b073(tmp_path, -1200, 3)[0]) == findings(expected)
+
+
+def test_a_replay_that_fails_after_its_outline_is_completed_for_the_sinks_too(folder, monkeypatch):
+    def refuse(*_, **__):
+        raise StorageError("the disk is full")
+
+    with monkeypatch.context() as patch, pytest.raises(StorageError):
+        patch.setattr(Archive, "add", refuse)
+        replay_blocks(STATION, folder, [WHOLE])
+    assert journal_samples(folder) == 0
+    assert list(folder.read()) == []
+    sink_position = folder.journal.end
+
+    assert replay_blocks(STATION, folder, [WHOLE]).new_samples == WHOLE.counts.size
+    (block,), _ = folder.journal.read(sink_position, max_samples=10**9)
+    assert block.present.all()
+    assert block.counts.tolist() == WHOLE.counts.tolist()

@@ -84,3 +84,18 @@ def test_no_record_however_wild_breaks_the_detector(seed):
     events = revisions(STATION, [make_block(STATION, np.clip(counts, 0, 1023), present=present)])
     assert {event.id for event in events} == {event.id for event in events if event.final}
     assert all(event == type(event).from_json(event.to_json()) for event in events)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_detector_that_skips_provisional_revisions_ends_with_the_same_events(seed):
+    """Earthquakes, spikes and jumps crowd each other, so that each way of ending a reading is taken."""
+    rng = np.random.default_rng(seed)
+    strain = background(rng, 1900)
+    for p_s in 700 + np.cumsum(10 ** rng.uniform(1, 2.4, 4)):
+        add_earthquake(strain, rng, p_s, sizes=(15, 400), distances_km=(30, 250))
+    for sample in rng.integers(4000, 10_000, 2):
+        strain[rng.integers(3), sample : sample + rng.choice([1, 10**6])] += 80
+    block, detector = digitised(STATION, strain), EventDetector(STATION, provisional=False)
+    finals = [each.model_copy(update={"revision": 1}) for each in revisions(STATION, [block]) if each.final]
+    assert len(finals) >= 2
+    assert detector.push(block) + detector.flush() == finals
