@@ -123,5 +123,6 @@ def write(fitted):
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 440)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 880
+    seeds = [1000 * (number // 440) + number % 440 for number in range(count)]
     write(fit([found for kind in STATIONS for seed in seeds if (found := case(kind, seed))]))

@@ -154,9 +154,10 @@ def test_a_replay_that_fails_after_its_outline_is_completed_for_the_sinks_too(fo
     def refuse(*_, **__):
         raise StorageError("the disk is full")
 
-    with monkeypatch.context() as patch, pytest.raises(StorageError):
-        patch.setattr(Archive, "add", refuse)
+    monkeypatch.setattr(Archive, "add", refuse)
+    with pytest.raises(StorageError):
         replay_blocks(STATION, folder, [WHOLE])
+    monkeypatch.undo()
     assert journal_samples(folder) == 0
     assert list(folder.read()) == []
     sink_position = folder.journal.end

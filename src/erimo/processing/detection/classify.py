@@ -63,10 +63,8 @@ def classify(
         return Verdict("disturbance", certain, ("one_pattern",))
     if _is_near(shaking, phases, period_s, sharp=sharp, sustained=sustained):
         return Verdict("local", certain or phases.is_clear)
-    teleseismic = phases.teleseism_log_odds >= CLASSIFYING.teleseism_log_odds[0] and not sustained
-    if teleseismic or period_s >= (
-        CLASSIFYING.short_period_s if gauges.unanimous else CLASSIFYING.surface_wave_period_s
-    ):
+    long_s = CLASSIFYING.short_period_s if gauges.unanimous else CLASSIFYING.surface_wave_period_s
+    if period_s >= long_s or (_is_teleseismic_p(phases) and not sustained):
         return Verdict("distant", certain)
     return Verdict("disturbance", certain, ("sustained" if sustained else "gradual",))
 
@@ -92,8 +90,24 @@ def _is_near(shaking: Shaking, phases: Phases, period_s: float, *, sharp: bool, 
         return True
     if sustained or not (abrupt or phases.is_sure):
         return False
+    if not sharp and _is_teleseismic_p(phases):
+        return False
+    if period_s < CLASSIFYING.short_period_s:
+        return True
+    if not (phases.is_pulse or shaking.has_faded):
+        return False
+    # Slow and weak, it needs an S of its own, which the P wave of a distant earthquake lacks.
+    s_rises = phases.p is not None and shaking.main.rise(phases.s, 2 * window, 2 * window) > 1
+    strong_enough = swing * phases.lag / view.rate_hz >= CLASSIFYING.least_stress_index * period_s
+    return bool(
+        swing > CLASSIFYING.teleseismic_nanostrain_per_s * period_s
+        or ((phases.is_clear or s_rises) and (period_s < CLASSIFYING.long_period_s or strong_enough))
+    )
+
+
+def _is_teleseismic_p(phases: Phases) -> bool:
     clear = phases.is_sure or phases.pulse_share >= PICKING.clean_pulse_share
-    return sharp or phases.teleseism_log_odds < CLASSIFYING.teleseism_log_odds[clear]
+    return phases.teleseism_log_odds >= CLASSIFYING.teleseism_log_odds[clear]
 
 
 def _is_a_shift(shaking: Shaking) -> bool:

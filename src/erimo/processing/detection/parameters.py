@@ -110,8 +110,8 @@ class Picking(NamedTuple):
     """Twice the amplitude is the least that an analyst would pick."""
     onset_log_likelihood: float = 22.0
     """Gaussian noise reaches this less than once a year."""
-    p_log_likelihood: float = 6.0
-    """Less will do for P, since S has already shown that there is an earthquake."""
+    p_log_likelihood: float = 10.0
+    """Less will do for P, since S has already shown that there is an earthquake. At 6, flicker passes."""
     candidate_energy_ratio: float = 2.0
     """Any rise of this much is tried as P and as S. The clues then decide."""
     most_candidates: int = 14
@@ -188,6 +188,10 @@ class Classifying(NamedTuple):
     """The mantle absorbs shorter periods, so they do not come from afar."""
     long_period_s: float = 4.0
     """A local source with longer periods is large, and so cannot be weak."""
+    least_stress_index: float = 20.0
+    """Peak-to-peak nanostrain x S-P time / period goes with stress drop. Half of Kasahara's least."""
+    teleseismic_nanostrain_per_s: float = 15.0
+    """Peak-to-peak strain over period, which the P of a distant earthquake seldom exceeds."""
     teleseism_log_odds: tuple[float, float] = (-1.0, 1.0)
     """A weak event is distant if its spectrum favours that by more; by the second, if its picks are clear."""
     common_teleseism_mw: float = 7.0

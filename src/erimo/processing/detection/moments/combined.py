@@ -52,7 +52,7 @@ def _combined(found: dict[str, MomentEstimate]) -> Moment:
 
 def _best_weights(covariance: Floats) -> Floats:
     """Those that give the least variance with none below zero. A method that adds nothing gets none."""
-    count, trials = len(covariance), []
+    count, trials = len(covariance), list[Floats]()
     for size in range(1, count + 1):
         for chosen in map(list, combinations(range(count), size)):
             weights = np.zeros(count)

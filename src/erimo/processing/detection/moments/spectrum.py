@@ -8,6 +8,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from erimo.blocks import Floats
 from erimo.config.detection import MomentConstants
@@ -80,7 +81,7 @@ class _Grid:
         return float((self.weights.sum(axis=(1, 3)) * self.mw).sum())
 
 
-def _log_likelihood(powers: Powers, shares: Floats) -> Floats:
+def _log_likelihood(powers: Powers, shares: NDArray[np.float32]) -> Floats:
     """Of models that give these `shares` of each band's power, along the last axis."""
     hz, clear, degrees = powers.frequencies_hz, powers.clear, SIZING.tail_degrees
     # Besides the source, the lowest bands may hold drift or an offset of the instrument. Both go as 1 / f.

@@ -55,7 +55,6 @@ def measure_clues(
     brief, long = np.maximum(0.1 * lag, second / 2), np.maximum(0.4 * lag, second / 2)
     early = np.minimum(np.maximum(0.2 * lag, 2 * second), lag)
     s_peak, p_peak = main.peak(s, s + np.maximum(lag, 2 * second)), main.peak(p, s - brief)
-    soon = main.peak(s, s + np.maximum(0.25 * lag, second))
     p_coda = main.level(s - np.maximum(long, 2), s - 1)
     pulse_at_s, pulse_at_p, within_pulse, sharp_at_s = np.zeros((4, len(s)))
     for cycle, share in candidates.pulses:
@@ -76,9 +75,6 @@ def measure_clues(
     def if_seen(values: Floats) -> Floats:
         return np.where(seen, values, np.nan)
 
-    def if_unseen(values: Floats) -> Floats:
-        return np.where(seen, np.nan, values)
-
     return {
         "p_onset": if_seen(white.rise(p, np.minimum(second, lag), 4 * second)),
         "p_lasting": if_seen(white.rise(p, lag, np.maximum(lag / 2, 5 * second))),
@@ -88,26 +84,18 @@ def measure_clues(
         "p_pulse": if_seen(pulse_at_p),
         "p_coda_growth": if_seen(np.log(p_coda / main.level(p, p + early))),
         "p_coda_decay": if_seen(np.log(p_coda / p_peak)),
-        "later_arrival": if_seen(np.log(p_peak / main.peak(p, p + early))),
         "s_over_p": if_seen(np.log(s_peak / p_peak)),
         "s_over_first_motion": if_seen(np.log(s_peak / main.peak(p, p + early))),
         "s_over_p_long_periods": if_seen(np.log(lower.peak(s, s + lag) / lower.peak(p, s - brief))),
         "onset_between": if_seen(sharpest_between(p + second, s - brief)),
         "onset_after_s": sharpest_between(s + brief, s + 2 * lag),
-        "s_over_noise": if_unseen(np.log(s_peak)),
-        "calm_before_s": if_unseen(np.log(white.level(s - np.maximum(lag, 4 * second), s - 1))),
-        "s_over_earlier": if_unseen(np.log(s_peak / main.peak(s - lag - 5 * second, s - second))),
+        "s_over_noise": np.where(seen, np.nan, np.log(s_peak)),
         "s_onset": main.rise(s, brief, 2 * brief),
-        "s_rise": main.rise(s, long, long),
-        "s_long_periods": lower.rise(s, long + lower.width, long),
         "s_polarisation": if_seen(main.turn(s, long, 0.8 * lag)),
-        "s_polarisation_onset": if_seen(lower.turn(s, 2 * brief + lower.width, 3 * brief)),
         "s_pulse": pulse_at_s,
         "s_sharp_pulse": sharp_at_s,
         "s_short_periods": white.rise(s, 2 * brief, 3 * brief),
         "s_within_pulse": within_pulse,
-        "peak_over_s": np.log(shaking.peak_energy / s_peak),
-        "s_growth": np.log(s_peak / soon),
         "lg_after_sn": np.where(lag > 15 * rate_hz, main.rise(s + 0.25 * lag, 0.3 * lag, 0.25 * lag), np.nan),
         "peak_delay": crest,
         "train_length": np.log(np.maximum(half_fallen - s, second) / lag),
@@ -115,5 +103,4 @@ def measure_clues(
         "size": mw,
         "spectrum": spectrum_log_odds,
         "s_minus_p": if_seen(np.log(lag / rate_hz)),
-        "unseen_s_minus_p": if_unseen(np.log(lag / rate_hz)),
     }
