@@ -29,6 +29,8 @@ _SEGMENT_SPAN = 1 << 32
 # Enough for the followers that keep up. Long records are a backlog, which is read from the disk.
 _RECENT_RECORDS = 128
 _LONGEST_RECENT_BYTES = 4096
+# Python keeps the memory that many small records have once taken.
+_MOST_RECORDS_AT_ONCE = 1024
 
 _log = logging.getLogger(__name__)
 
@@ -156,11 +158,11 @@ class Journal:
         """
         runs: list[list[Record]] = []
         limits_ns: list[int | None] = []
-        samples = 0
+        samples = records = 0
         for start, record, after in self._standing(self._recent_from(position) or self._records(position)):
             if record:
-                samples += record.samples
-                if runs and samples > max_samples:
+                samples, records = samples + record.samples, records + 1
+                if runs and (samples > max_samples or records > _MOST_RECORDS_AT_ONCE):
                     break
                 last, limit_ns = runs[-1][-1] if runs else None, self._void_from_ns(start)
                 is_alike = last and (record.is_hollow, limit_ns) == (last.is_hollow, limits_ns[-1])

@@ -55,10 +55,10 @@ def test_one_event_is_revised_from_trigger_to_s_wave_to_step():
     ids=["square", "round", "echoes"],
 )
 def test_random_earthquakes(options):
-    strain, truths = earthquake_record(100, count=20, **options)
+    strain, truths = earthquake_record(100, count=40, **options)
     failed = score(last_revisions(STATION, [digitised(STATION, strain)]), truths)
-    assert max(failed["missed"], failed["extra"]) <= 1
-    assert max(failed.values()) <= 3
+    assert max(failed["missed"], failed["extra"]) <= 2
+    assert max(failed.values()) <= 6
 
 
 @pytest.mark.parametrize("period_s", [1.5, 4.0, 10.0])

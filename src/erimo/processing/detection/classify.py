@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erimo.events import Kind
+from erimo.processing.detection.moments.measuring import waves_span
 from erimo.processing.detection.parameters import CLASSIFYING, PICKING, PREPARATION
 from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.picking.arrivals import window_means
@@ -79,7 +80,7 @@ def dwarfs_what_came_before(shaking: Shaking, period_s: float) -> bool:
 
 def _is_near(shaking: Shaking, phases: Phases, period_s: float, *, sharp: bool, sustained: bool) -> bool:
     view = shaking.view
-    swing = float(np.ptp(view.strain[view.gauges, phases.start : shaking.end + 1], axis=1).max())
+    swing = float(np.ptp(view.strain[view.gauges, waves_span(shaking, phases.start)], axis=1).max())
     window = max(view.samples(4), view.samples(period_s))
     starts = np.arange(phases.start, max(phases.start, shaking.peak) + 1)
     rise = shaking.main.rise(starts, window, 4 * window).max()
