@@ -6,6 +6,7 @@
 
 import csv
 import sys
+from collections import Counter
 from pathlib import Path
 
 from geographiclib.geodesic import Geodesic
@@ -13,6 +14,7 @@ from geographiclib.geodesic import Geodesic
 from benchmarks.records.development import STATIONS, record
 from benchmarks.records.pulses import digitised, last_revisions
 from benchmarks.records.stations import START_NS
+from benchmarks.records.wave_trains import RATES_HZ, teleseism
 from benchmarks.scoring import Known, outcomes, report
 from erimo.events import Origin
 from erimo.formats.station_file import load_station
@@ -77,13 +79,21 @@ def computed(kind, seed):
     )[0]
 
 
+def first_kind(kind, seed):
+    events = last_revisions(STATIONS[kind], [digitised(STATIONS[kind], teleseism(seed, kind))])
+    return events[0].kind if events else "not detected"
+
+
 def main(argument):
     if argument == "shared":
         report("layered-earth", layered_earth(RECORDINGS / "layered-earth"))
         report("real-motion", real_motion(RECORDINGS / "real-motion"))
         return
+    seeds = range(FIRST_SEED, FIRST_SEED + int(argument))
     for kind in STATIONS:
-        report(kind, [computed(kind, FIRST_SEED + number) for number in range(int(argument))])
+        report(kind, [computed(kind, seed) for seed in seeds])
+    for kind in RATES_HZ:
+        print(f"teleseismic P, {kind}:", dict(Counter(first_kind(kind, seed) for seed in seeds)))
 
 
 if __name__ == "__main__":

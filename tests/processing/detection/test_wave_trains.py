@@ -5,6 +5,8 @@ import pytest
 from scipy import signal
 
 from benchmarks import moments
+from benchmarks.records import wave_trains
+from benchmarks.records.development import STATIONS
 from benchmarks.scoring import figures
 from erimo.formats.station_file import load_station
 from erimo.formats.waveforms.reader import read_waveforms
@@ -133,6 +135,19 @@ def test_the_waves_of_a_distant_earthquake_do_not_hide_a_strong_local_one(strain
     assert [holds_the_truth(each.moment) for each in later if each.peak_nanostrain > 500] == [True]
 
 
+def test_the_p_waves_of_distant_earthquakes_are_mostly_not_taken_for_local_ones():
+    station = STATIONS["borehole"]
+    records = (wave_trains.teleseism(moments.FIRST_SEED + number, "borehole") for number in range(20))
+    kinds = [last_revisions(station, [digitised(station, each)])[0].kind for each in records]
+    assert kinds.count("distant") >= 13
+
+
+def test_an_earthquake_is_kept_when_a_stronger_one_follows_within_a_minute(strain):
+    longer = np.pad(strain * signal.windows.tukey(strain.shape[1], 0.05), ((0, 0), (0, 1200)))
+    first, second = events_of(longer + 1.5 * np.roll(longer, 20 * 55, axis=1))
+    assert [seconds(each.time_ns) for each in (first, second)] == pytest.approx([P_S, P_S + 55], abs=1)
+
+
 def test_a_pump_that_moves_all_gauges_in_one_pattern_is_no_earthquake():
     times_s = np.arange(20_000) / 20
     pump = np.outer([5, -4, 3], np.sin(8 * times_s) * (abs(times_s - 720) < 20))
@@ -167,6 +182,14 @@ def test_a_mantle_shortens_s_minus_p_only_beyond_the_crossover():
     near, far = distance_km(make_station(earth=EARTH).earth, lags_s) / distance_km(crust, lags_s)
     assert near == pytest.approx(1, abs=0.005)
     assert 1.1 < far < 7.9 / 6.2
+
+
+def test_slow_rock_shortens_the_distance_of_a_train_unless_the_layers_are_known():
+    lags_s, plain = np.array([3.0, 30.0]), make_station(earth=EARTH).earth
+    near, far = distance_km(plain, lags_s, pulse_weight=0) / distance_km(plain, lags_s)
+    assert 0.8 < near < 0.9 < 0.97 < far < 1
+    layered = make_station(earth={"layers": [{"top_km": 0, **EARTH}]}).earth
+    assert distance_km(layered, lags_s, pulse_weight=0) == pytest.approx(distance_km(layered, lags_s))
 
 
 def test_every_state_of_an_event_can_be_reached_and_can_end():
