@@ -145,7 +145,10 @@ def test_the_p_waves_of_distant_earthquakes_are_mostly_not_taken_for_local_ones(
 def test_an_earthquake_is_kept_when_a_stronger_one_follows_within_a_minute(strain):
     longer = np.pad(strain * signal.windows.tukey(strain.shape[1], 0.05), ((0, 0), (0, 1200)))
     first, second = events_of(longer + 1.5 * np.roll(longer, 20 * 55, axis=1))
-    assert [seconds(each.time_ns) for each in (first, second)] == pytest.approx([P_S, P_S + 55], abs=1)
+    assert seconds(first.time_ns) == pytest.approx(P_S, abs=1)
+    assert P_S + 54 < seconds(second.time_ns) < P_S + 65  # its P may be lost in the coda, but not its S
+    assert holds_the_truth(first.moment)
+    assert holds_the_truth(second.moment)
 
 
 def test_a_pump_that_moves_all_gauges_in_one_pattern_is_no_earthquake():

@@ -72,14 +72,26 @@ class Analysis:
         )
 
     @property
-    def follows_a_foreshock(self) -> bool:
-        """Whether the trigger was another earthquake, which has come and gone before this one began."""
-        shaking, start, view = self.shaking, self.phases.start, self.shaking.view
-        if self.phases.onset_probability > 0.5 or start - shaking.onset < view.samples(GROUPING.settling_s):
-            return False
+    def follower(self) -> int | None:
+        """Where a stronger earthquake begins, if the trigger was another that had come and gone by then."""
+        shaking, phases, view = self.shaking, self.phases, self.shaking.view
+        last = (
+            phases.s + round((1 + GROUPING.surface_wave_lag) * phases.lag) + view.samples(GROUPING.settling_s)
+        )
+        if phases.onset_probability <= 0.5 and phases.start - shaking.onset >= view.samples(
+            GROUPING.settling_s
+        ):
+            start, share = phases.start, GROUPING.foreshock_energy_share
+        elif phases.p is not None and last < shaking.peak:
+            # The picks are the first one's, and come too early for the strongest waves.
+            lulls = np.arange(last, shaking.peak)
+            start = int(lulls[shaking.main.level(lulls - view.samples(4), lulls).argmin()])
+            share = GROUPING.faded_energy_share
+        else:
+            return None
         peak = shaking.main.peak(shaking.onset, start - view.samples(1))
         tail = shaking.main.level(start - view.samples(4), start - view.samples(1))
-        return bool(tail - 1 < GROUPING.foreshock_energy_share * (peak - 1))
+        return start if tail - 1 < share * (peak - 1) else None
 
     def verdict(self, *, distant_waves: bool) -> Verdict:
         return classify(
@@ -185,8 +197,8 @@ class Look:
             return _read_glitches(self._view, self._glitches)
         analysis = Analysis(self._station, self._shaking)
         verdict = analysis.verdict(distant_waves=self._distant_waves)
-        while analysis.follows_a_foreshock:
-            stop = analysis.phases.start - self._view.samples(1)
+        while (follower := analysis.follower) is not None:
+            stop = follower - self._view.samples(1)
             shaking = Shaking(self._view, floor=self._floor, onset=self._onset, stop=stop)
             earlier = Analysis(self._station, shaking)
             found = earlier.verdict(distant_waves=self._distant_waves)
