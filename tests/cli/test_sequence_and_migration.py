@@ -42,9 +42,9 @@ def test_tohoku(shared, tmp_path):
     )
     assert (found["count"], found["magnitude_step"], found["background_per_day"]) == (552, 0.1, 0)
     assert "early_aftershocks_missed" in found["flags"]
-    assert found["b_value"] == pytest.approx(1.00, abs=0.03)
-    assert found["omori_p"] == pytest.approx(1.27, abs=0.05)
-    assert found["omori_c_days"] == pytest.approx(0.20, abs=0.02)
+    assert found["b_value"] == pytest.approx(1.00, abs=0.005)
+    assert found["omori_p"] == pytest.approx(1.27, abs=0.005)
+    assert found["omori_c_days"] == pytest.approx(0.20, abs=0.005)
     assert plot.read_bytes().startswith(b"\x89PNG")
     for mainshock in ("2011-03-11T05:46", "largest"):
         assert record("sequence", catalog, "--mainshock", mainshock, *choice) == found
@@ -76,7 +76,7 @@ def test_cahuilla_spreads(shared):
     # It grows to the north and then to the south. No line may lean against most of its own pairs.
     assert found["spreading"]["shown"]
     assert all(line["forward_share"] > 0.5 for line in found["lines"])
-    assert 0.7 < found["spreading"]["speed_km_per_day"] * 365 < 1.5
+    assert found["spreading"]["speed_km_per_day"] == pytest.approx(0.0031, abs=0.0001)
     assert found["quiet_area"]["speed_km_per_day"] is None
 
 

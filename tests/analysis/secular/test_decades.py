@@ -33,7 +33,7 @@ def test_ten_years_give_the_rate_and_show_an_anomaly_only_where_there_is_one(see
     quiet, disturbed = decade(seed), decade(seed, shape)
     for gauge in analysed(quiet.series):
         name = gauge.channel.name
-        assert gauge.rate.value == pytest.approx(RATES[name], rel=0.1)
+        assert gauge.rate.value == pytest.approx(RATES[name], rel=0.08)
         assert abs(gauge.rate.value - RATES[name]) < 3 * gauge.rate.sigma < 0.3 * abs(RATES[name])
         assert gauge.band.anomalies == ()
         assert (gauge.model.drift_nanostrain is None) == (name == "EF")
@@ -41,7 +41,7 @@ def test_ten_years_give_the_rate_and_show_an_anomaly_only_where_there_is_one(see
             assert any(jump.start_h <= 24 * day <= jump.end_h for jump in gauge.jumps)
         assert len(gauge.jumps) <= len(quiet.rezero_days[name])
     for gauge in analysed(disturbed.series):
-        assert gauge.rate.value == pytest.approx(RATES[gauge.channel.name], rel=0.1)
+        assert gauge.rate.value == pytest.approx(RATES[gauge.channel.name], rel=0.08)
         (anomaly,) = gauge.band.anomalies
         assert 0 <= anomaly.first_day - disturbed.anomaly_day <= 40
         assert 60 < anomaly.peak_nanostrain < 140

@@ -56,7 +56,7 @@ def test_b004_meets_the_reference(b004, shared):
     ]:
         fit = fit_tides(station, station.channel(name), series)
         found = [fit.constituents[wave].amplitude_nanostrain for wave in ("M2", "O1")] + figures(fit)[2:]
-        assert (np.abs(np.array(found) / np.array(row, float) - 1) < [0.03, 0.10, 0.15]).all()
+        assert (np.abs(np.array(found) / np.array(row, float) - 1) < [0.0025, 0.01, 0.10]).all()
         assert not fit.running_m2.changes()
 
 
