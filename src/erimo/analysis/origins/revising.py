@@ -32,7 +32,7 @@ def with_origin(station: Station, read: Read, own: Event, travel: Travel, events
             "origin": origin,
             "kind": "local" if travel.is_local else "distant",
             "distance_km": round(distance.km, 1),
-            "distance_sigma_km": round(distance.km * distance.relative_sigma, 1),
+            "distance_sigma_km": round(distance.sigma_km, 1),
             "distance_from": "origin",
         }
     )

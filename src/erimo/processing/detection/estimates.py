@@ -26,6 +26,12 @@ class Distance:
     depth_km: float | None = None
     quantiles_km: tuple[float, ...] = ()
     """Where several readings remain: the middles of equal shares of their probability."""
+    spread_km: float | None = None
+    """Where several readings remain: their rms distance from `km`, in which a far one counts in full."""
+
+    @property
+    def sigma_km(self) -> float:
+        return self.spread_km or self.km * self.relative_sigma
 
     @property
     def equally_likely_km(self) -> Floats:

@@ -35,7 +35,7 @@ def reading_fields(reading: Reading) -> dict[str, Any]:
         "p_time_ns": None if reading.p_time_ns is None else _to_ms(reading.p_time_ns),
         "s_time_ns": None if reading.s_time_ns is None else _to_ms(reading.s_time_ns),
         "distance_km": distance and round(distance.km, 1),
-        "distance_sigma_km": distance and round(distance.km * distance.relative_sigma, 1),
+        "distance_sigma_km": distance and round(distance.sigma_km, 1),
         "distance_from": distance and "s_minus_p",
         "picking": reading.picking,
         "peak_nanostrain": significant_digits(reading.peak_nanostrain),

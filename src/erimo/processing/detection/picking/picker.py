@@ -80,7 +80,11 @@ class Picker:
         self._earth, self._shaking, self._candidates = station.earth, shaking, Candidates(shaking)
         self.readings = self._candidates.readings(station.detection.longest_s_minus_p_s)
         self.pulse_weight = self._candidates.pulse_weight
-        self._km = self._distance_km(self.readings.s - self.readings.p)
+        lags = self.readings.s - self.readings.p
+        self._km = self._distance_km(lags)
+        # Half a sample for the picks, and the delay under the station.
+        timing = 0.5 + PICKING.site_delay_s * shaking.view.rate_hz
+        self._relative_sigmas = np.hypot(PICKING.speed_error, timing / lags)
         self._by_spectrum = DistanceOdds(powers, station.moment)
         by_spectrum = self._by_spectrum.of_local(self._km)
         swing = np.ptp(shaking.view.strain[shaking.view.gauges, shaking.onset : shaking.end + 1], axis=1)
@@ -107,12 +111,13 @@ class Picker:
         mean_distance = self._mean_distance(weights)
         km = mean_distance.km if p_pick is None else float(self._distance_km(np.array(lag)))
         sigma = math.hypot(mean_distance.relative_sigma, math.log(km / mean_distance.km))
+        spread_km = math.sqrt(weights @ ((self._km - km) ** 2 + (self._km * self._relative_sigmas) ** 2))
         starts = np.where(seen, p, s)
         return Phases(
             p=p_pick,
             s=s_pick,
             lag=lag,
-            distance=Distance(km, sigma),
+            distance=Distance(km, sigma, spread_km=spread_km),
             mean_distance=mean_distance,
             cycle=cycle,
             pulse_share=share,
@@ -129,11 +134,7 @@ class Picker:
 
     def _mean_distance(self, weights: Floats) -> Distance:
         likely = weights > 1e-6
-        logs, lags = np.log(self._km[likely]), (self.readings.s - self.readings.p)[likely]
-        # Half a sample for the picks, and the delay under the station.
-        errors = np.hypot(
-            PICKING.speed_error, (0.5 + PICKING.site_delay_s * self._shaking.view.rate_hz) / lags
-        )
+        logs, errors = np.log(self._km[likely]), self._relative_sigmas[likely]
         mean = np.average(logs, weights=weights[likely])
         return Distance(
             math.exp(mean),
