@@ -27,8 +27,8 @@ def test_all_synthetic_earthquakes_are_matched_and_written_out(shared, tmp_path)
         assert not {"step_too_large", "step_polarity", "pick_off_time"} & set(event["flags"])
         if moment := event["step"]["given_mechanism"]["moment_newton_m"]:
             errors.append(abs(math.log(moment / float(truth["moment_newton_m"]))))
-    assert len(errors) >= 23
-    assert sorted(errors)[len(errors) // 2] < math.log(1.06)
+    assert len(errors) >= 24
+    assert sorted(errors)[len(errors) // 2] < math.log(1.045)
 
     erimo("events", *place, "--format", "quakeml", "--output", tmp_path / "events.xml")
     assert _validate(str(tmp_path / "events.xml"), verbose=True)

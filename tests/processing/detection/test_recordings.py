@@ -21,9 +21,8 @@ def recording(shared):
 def test_forty_computed_earthquakes(recording, shared):
     truths = read_truth(shared / "recordings/erimo-synthetic/truth.csv")
     failed = score(last_revisions(*recording("erimo-synthetic")), truths)
-    assert [failed[key] for key in ("missed", "extra", "s", "size", "step")] == [0] * 5
+    assert [failed[key] for key in ("missed", "extra", "s", "distance", "size", "step")] == [0] * 6
     assert failed["p"] <= 1
-    assert failed["distance"] <= 1
 
 
 def test_small_local_earthquake_among_gaps_and_a_slow_change(recording):

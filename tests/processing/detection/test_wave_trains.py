@@ -25,9 +25,9 @@ EARTH = {"vp_km_s": 6.2, "vs_km_s": 3.55}
 
 def test_sixty_earthquakes_in_a_layered_earth(shared):
     found = figures(moments.layered_earth(shared / "recordings/layered-earth"))
-    assert found["detection"]["once"] >= 57
-    assert found["detection"]["and_two_sigmas"] <= 2
-    for key, given, rms in (("moment", 57, 0.29), ("with origins", 58, 0.17)):
+    assert found["detection"]["once"] == 60
+    assert found["detection"]["and_two_sigmas"] <= 1
+    for key, given, rms in (("moment", 60, 0.24), ("with origins", 60, 0.14)):
         assert found[key]["given"] >= given
         assert found[key]["rms"] <= rms
         assert 0.55 <= found[key]["one_sigma"] <= 0.88
@@ -37,10 +37,12 @@ def test_sixty_earthquakes_in_a_layered_earth(shared):
 def test_twenty_eight_real_records(shared):
     results = moments.real_motion(shared / "recordings/real-motion")
     found = figures(results)
-    assert found["detection"]["local"] >= 27
-    assert found["with origins"]["within_0.6"] >= 27
+    assert found["detection"]["local"] == 28
+    assert found["with origins"]["within_0.6"] == 28
+    assert found["with origins"]["rms"] <= 0.27
+    assert found["moment"]["rms"] <= 0.34
     assert found["with origins"]["median"] <= 0.2
-    assert found["moment"]["within_0.7"] >= 25
+    assert found["moment"]["within_0.7"] >= 27
     assert found["with origins"]["two_sigmas"] >= 0.85
     assert found["moment"]["two_sigmas"] >= 0.85
     assert min(each.located.moment.mw for each in results if each.known.mw >= 7) >= 6.5
