@@ -10,7 +10,7 @@ import numpy as np
 
 from erimo.events import Kind
 from erimo.processing.detection.moments.measuring import waves_span
-from erimo.processing.detection.parameters import CLASSIFYING, PICKING, PREPARATION
+from erimo.processing.detection.parameters import CLASSIFYING, PICKING, PREPARATION, SHIFTS
 from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.picking.arrivals import window_means
 from erimo.processing.detection.picking.envelope import Shaking
@@ -120,14 +120,20 @@ def _is_a_shift(shaking: Shaking) -> bool:
     moves = np.diff(levels, axis=1)
     quanta = view.quanta_nanostrain[view.gauges, None]
     noise = np.maximum(np.quantile(np.abs(moves), 0.25, axis=1, keepdims=True), quanta / 2)
-    travel = (np.abs(moves) * (np.abs(moves) > 6 * noise)).sum(axis=1)
+    travel = (np.abs(moves) * (np.abs(moves) > SHIFTS.move_over_noise * noise)).sum(axis=1)
     shifts = np.abs(levels[:, -1] - levels[:, 0])
-    if shifts.max() < max(CLASSIFYING.least_shift_nanostrain, 20 * float(quanta.max())):
+    if shifts.max() < max(SHIFTS.least_nanostrain, SHIFTS.least_counts * float(quanta.max())):
         return False
-    if np.ptp(levels[:, -round(PICKING.onset_background_s) :], axis=1).max() < 0.1 * shifts.max():
+    if (
+        np.ptp(levels[:, -round(PICKING.onset_background_s) :], axis=1).max()
+        < SHIFTS.settled_share * shifts.max()
+    ):
         # A gauge on the rail shows no waves, so one that swings to and fro decides.
         return bool(shifts.sum() > travel.sum() / 2 and (travel - shifts).max() < shifts.max() / 2)
-    return bool(levels.shape[1] > 2 * PICKING.longest_pulse_s and shifts.sum() > 0.9 * np.abs(moves).sum())
+    return bool(
+        levels.shape[1] > 2 * PICKING.longest_pulse_s
+        and shifts.sum() > SHIFTS.one_way_share * np.abs(moves).sum()
+    )
 
 
 def _is_one_jump(shaking: Shaking) -> bool:

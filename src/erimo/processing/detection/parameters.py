@@ -72,6 +72,8 @@ class Life(NamedTuple):
     """A visit to the vault is one event."""
     disturbance_longest_s: int = 3600
     """A failing gauge raises one event an hour."""
+    creep_over_noise: float = 10.0
+    """A gauge that rises by this many times its noise is still being turned."""
     least_offset_sigmas: float = 5.0
     """A jump is taken out of the long record, so it must be beyond doubt."""
     least_rezero_nanostrain: float = 20.0
@@ -87,6 +89,10 @@ class Preparation(NamedTuple):
     """Below this, a gauge's high-gain channel is read in place of its DC channel."""
     usable_s: float = 30.0
     """A gauge that recorded the first of these seconds counts, even if the step then puts it on the rail."""
+    usable_share: float = 0.1
+    """With fewer good samples than this, a gauge shows nothing of the event."""
+    least_gauge_weight: float = 0.5
+    """A gauge with four times the usual noise would spoil the spectrum by which picks are judged."""
     quiet_margin_s: float = 4.0
     """A weak P may precede the trigger, so the noise is taken this long before it."""
     noise_chunk_s: float = 10.0
@@ -122,6 +128,8 @@ class Picking(NamedTuple):
     """At about 6 km, P and S merge."""
     band_widths_s: tuple[float, ...] = (0.25, 1.0, 4.0)
     """Second differences of means over these times pass about 1.5, 0.4 and 0.1 Hz."""
+    ample_energy_ratio: float = 200.0
+    """Over the noise. The highest band with this much shows the shape of the whole train."""
     longest_pulse_s: float = 60.0
     """The duration of an Mw 8."""
     pulse_share: float = 0.5
@@ -130,6 +138,8 @@ class Picking(NamedTuple):
     """With this much, the record is read wholly as one of separate pulses."""
     faint_pulse_share: float = 0.3
     """From here on, P is also sought by the shape that the pulse predicts for it."""
+    later_pulse_share: float = 0.1
+    """Near a nodal plane S may be this much smaller than P, so such a later pulse is tried as S."""
     shape_log_odds: float = 18.0
     """The evidence that such a P needs. Noise gives it less than once in a thousand earthquakes."""
     weakest_p_share: float = 0.002
@@ -140,6 +150,14 @@ class Picking(NamedTuple):
     """Readings whose S-P times differ by less than this share count as one."""
     sure_probability: float = 0.7
     """With less, another reading remains, and an early moment is only a lower bound."""
+    other_probability: float = 0.05
+    """A second reading that is this likely is named in the event."""
+    whole_before_p_s: float = 3.0
+    """A gap this soon before the picked P may hide the true one."""
+    gap_factor: float = 1.5
+    """The source is then taken to be this much farther than S-P says."""
+    gap_error: float = 0.6
+    """That distance's relative error, since it may be any amount farther."""
     speed_error: float = 0.08
     """The relative error of the speeds along a path."""
     site_delay_s: float = 0.6
@@ -159,10 +177,18 @@ class Grouping(NamedTuple):
     """Lg and surface waves trail S by up to this many S-P times, and belong to the same earthquake."""
     faded_energy_share: float = 0.04
     """Shaking at a fifth of its peak amplitude is over."""
+    faded_for_s: float = 8.0
+    """It must stay so for longer than the lulls within a train."""
+    own_onset_probability: float = 0.5
+    """A first rise of energy that is less likely to be the earthquake's own may be a foreshock."""
     foreshock_energy_share: float = 0.25
     """What precedes P is an earthquake of its own only if it has fallen to this share of its peak."""
     regional_s_minus_p_s: float = 20.0
     """Beyond it Pn fades before Sn comes, and Sn and Lg can pass for the P and S of a later earthquake."""
+    pn_lead: float = 3.0
+    """Pn precedes Sn by less than this many times the lag from Sn to Lg."""
+    unseen_p_s: float = 10.0
+    """For up to this long before S, the near field of an unseen P is kept out of the step's baseline."""
     aftershock_energy_ratio: float = 9.0
     """In a coda, a new earthquake must rise to three times its amplitude. Late phases do not."""
     coda_s: float = 20.0
@@ -174,6 +200,8 @@ class Grouping(NamedTuple):
 class Classifying(NamedTuple):
     active_energy_ratio: float = 4.0
     """A gauge has moved if it shows twice the amplitude of its noise."""
+    least_swing_counts: float = 1.5
+    """A quiet gauge that starts to flicker between two counts has not moved."""
     visible_signal_to_noise: float = 5.0
     """A silent gauge speaks against an earthquake only if it would have shown it this well."""
     obvious_signal_to_noise: float = 30.0
@@ -208,8 +236,19 @@ class Classifying(NamedTuple):
     """Weak shaking that has not faded by then is machinery or weather."""
     jump_energy_share: float = 0.75
     """An offset that a filter has rounded has this share of the energy of the next half minute."""
-    least_shift_nanostrain: float = 50.0
+
+
+class Shifts(NamedTuple):
+    least_nanostrain: float = 50.0
     """A one-way movement this large, with no shaking, is a hand on the micrometer."""
+    least_counts: int = 20
+    """A coarse gauge must show that it goes one way."""
+    move_over_noise: float = 6.0
+    """A second's change counts as movement if it is this many times the quietest quarter's."""
+    settled_share: float = 0.1
+    """A gauge that lately moved by less than this share of the shift has come to rest."""
+    one_way_share: float = 0.9
+    """One that still moves is being turned if this share of its travel went one way."""
 
 
 class PathModel(NamedTuple):
@@ -353,6 +392,7 @@ PREPARATION = Preparation()
 PICKING = Picking()
 GROUPING = Grouping()
 CLASSIFYING = Classifying()
+SHIFTS = Shifts()
 PATH = PathModel()
 SIZING = Sizing()
 STEP = StepFit()

@@ -20,9 +20,8 @@ class Participation:
             view.whitened_by(factor).errors[rows, span.start // factor : span.stop // factor + 1], 8
         )
         swings = np.ptp(view.strain[rows, span], axis=1)
-        # A quiet gauge that starts to flicker between two counts has not moved.
         self.active = (np.maximum(fine, coarse) > CLASSIFYING.active_energy_ratio) & (
-            swings > 1.5 * view.quanta_nanostrain[rows]
+            swings > CLASSIFYING.least_swing_counts * view.quanta_nanostrain[rows]
         )
         if factor > 1:
             shaking = view.strain[rows, span].std(axis=1) * self.active

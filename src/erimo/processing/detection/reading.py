@@ -13,7 +13,7 @@ from erimo.processing.detection.glitches import Glitch
 from erimo.processing.detection.moments.measuring import Measured, Waves, waves_span
 from erimo.processing.detection.moments.powers import measure_powers
 from erimo.processing.detection.moments.step import Span
-from erimo.processing.detection.parameters import GROUPING, TRIGGER
+from erimo.processing.detection.parameters import GROUPING, PICKING, PREPARATION, TRIGGER
 from erimo.processing.detection.participation import Participation
 from erimo.processing.detection.picking.arrivals import first_arrival
 from erimo.processing.detection.picking.envelope import Shaking
@@ -59,7 +59,11 @@ class Analysis:
 
     def __init__(self, station: Station, shaking: Shaking, predicted: Predicted | None = None) -> None:
         view, self._station, self.shaking = shaking.view, station, shaking
-        rows = [row for row, weight in zip(view.gauges, view.gauge_weights, strict=True) if weight > 0.5]
+        rows = [
+            row
+            for row, weight in zip(view.gauges, view.gauge_weights, strict=True)
+            if weight > PREPARATION.least_gauge_weight
+        ]
         powers = measure_powers(view, rows or view.gauges, waves_span(shaking, shaking.onset), shaking.onset)
         self.period_s = powers.period_s
         self.picker = Picker(station, shaking, powers)
@@ -78,9 +82,8 @@ class Analysis:
         last = (
             phases.s + round((1 + GROUPING.surface_wave_lag) * phases.lag) + view.samples(GROUPING.settling_s)
         )
-        if phases.onset_probability <= 0.5 and phases.start - shaking.onset >= view.samples(
-            GROUPING.settling_s
-        ):
+        starts_later = phases.start - shaking.onset >= view.samples(GROUPING.settling_s)
+        if starts_later and phases.onset_probability <= GROUPING.own_onset_probability:
             start, share = phases.start, GROUPING.foreshock_energy_share
         elif phases.p is not None and last < shaking.peak:
             # The picks are the first one's, and come too early for the strongest waves.
@@ -129,15 +132,26 @@ class Analysis:
     def _as_local(self, reading: Reading, origin: Distance | None) -> Reading:
         shaking, phases, view = self.shaking, self.phases, self.shaking.view
         p, distance, flags = phases.p, origin or phases.distance, reading.flags
-        if p is not None and not view.present[view.gauges, max(0, p - view.samples(3)) : p].any(axis=0).all():
+        if (
+            p is not None
+            and not view.present[view.gauges, max(0, p - view.samples(PICKING.whole_before_p_s)) : p]
+            .any(axis=0)
+            .all()
+        ):
             # It may have come in the gap, and the source be any amount farther.
-            p, flags, distance = None, flags | {"gap"}, origin or Distance(1.5 * distance.km, 0.6)
+            p, flags, distance = (
+                None,
+                flags | {"gap"},
+                origin or Distance(PICKING.gap_factor * distance.km, PICKING.gap_error),
+            )
         # Without P, the distance that the moment assumes rests on the coda and the spectrum.
         sized_at = phases.mean_distance if distance is phases.distance else distance
         picked = origin or (None if p is None else distance)
         last = phases.s + round(GROUPING.surface_wave_lag * phases.lag) * (p is not None)
         # The near field of an unseen P moves the gauges too.
-        lead_ns = 0 if p is not None else round(min(phases.lag / view.rate_hz, 10) * NS_PER_S)
+        lead_ns = (
+            0 if p is not None else round(min(phases.lag / view.rate_hz, GROUPING.unseen_p_s) * NS_PER_S)
+        )
         return replace(
             reading,
             p_time_ns=None if p is None else view.time_ns(p),
@@ -220,7 +234,9 @@ def _stands_alone(earlier: Analysis, its_verdict: Verdict, later: Analysis, late
         # A jump must be kept out of the earthquake's step. Several movements of a gauge are one disturbance.
         return later_verdict.kind == "local" and not {"offset", "shift"}.isdisjoint(its_verdict.flags)
     lag, lead = later.phases.lag, later.phases.start - earlier.shaking.onset
-    may_be_pn = later.shaking.view.samples(GROUPING.regional_s_minus_p_s) < lag and lead < 3 * lag
+    may_be_pn = (
+        later.shaking.view.samples(GROUPING.regional_s_minus_p_s) < lag and lead < GROUPING.pn_lead * lag
+    )
     return earlier.phases.is_clear or (later_verdict.kind == "local" and not may_be_pn)
 
 

@@ -50,6 +50,7 @@ class SlowDetector:
             if scale_s >= 1.5 * self._cell_s
         ]
         self._start_ns = self._end_ns = start_ns
+        self._waiting: list[Block] = []
         self._cells = SlowCells(channels, self._cell_s, start_ns)
         self._means: Floats = np.empty((len(channels), 0))
         self._ranges: Floats = np.empty((len(channels), 0))
@@ -71,12 +72,17 @@ class SlowDetector:
         )
 
     def push(self, block: Block) -> list[Event]:
-        means, ranges = self._cells.push(block)
-        self._end_ns, open_cell, count = block.end_ns, self._cells.next_cell, means.shape[1]
-        if not count:
+        # A live daemon's blocks wait for the end of the cell, since work in one go costs it less.
+        self._waiting.append(block)
+        self._end_ns = block.end_ns
+        open_cell = block.grid.time_ns(block.first_index + len(block) - 1) // self._cell_ns
+        count = open_cell - self._cells.next_cell
+        if count <= 0:
             return []
-        self._means = np.concatenate([self._means, means], axis=1)
-        self._ranges = np.concatenate([self._ranges, ranges], axis=1)
+        means, ranges = zip(*map(self._cells.push, self._waiting), strict=True)
+        self._waiting = []
+        self._means = np.concatenate([self._means, *means], axis=1)
+        self._ranges = np.concatenate([self._ranges, *ranges], axis=1)
         events = []
         scales = self._alarm_scales(count)
         for cell in range(open_cell - count, open_cell) if self._change or scales.any() else ():

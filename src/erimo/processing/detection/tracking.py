@@ -154,7 +154,8 @@ class TrackedEvent:
         wiggles = _wiggles(recent)
         creeping = reading.kind == "disturbance" and bool(
             (
-                np.abs(_rise(recent)) > np.maximum(LIFE.least_rezero_nanostrain / 2, 10 * self._background)
+                np.abs(_rise(recent))
+                > np.maximum(LIFE.least_rezero_nanostrain / 2, LIFE.creep_over_noise * self._background)
             ).any()
         )
         if creeping or (wiggles.std(axis=1) > LIFE.active_amplitude_ratio * self._background).any():

@@ -97,7 +97,8 @@ class View:
         after = slice(self.trigger, None)
         good = self.present[:, after] & ~self.clipped[:, after]
         usable = (
-            np.maximum(good.mean(axis=1), good[:, : self.samples(PREPARATION.usable_s)].mean(axis=1)) > 0.1
+            np.maximum(good.mean(axis=1), good[:, : self.samples(PREPARATION.usable_s)].mean(axis=1))
+            > PREPARATION.usable_share
         )
         chosen = []
         for rows in gauge_rows(self.channels):

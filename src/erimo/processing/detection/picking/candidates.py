@@ -53,7 +53,7 @@ class Candidates:
         if share < PICKING.faint_pulse_share:
             return []
         later = finder.strongest(cycle.stop + self.least_lag, shaking.stop, like=cycle)
-        if later is None or later.size < 0.1 * cycle.size:
+        if later is None or later.size < PICKING.later_pulse_share * cycle.size:
             return [(cycle, share)]
         return [(cycle, share), (later, finder.dominance(later, cycle.stop))]
 

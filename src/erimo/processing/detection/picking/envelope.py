@@ -12,8 +12,6 @@ from erimo.processing.detection.view import View
 
 Indices = NDArray[np.int64]
 
-_AMPLE_ENERGY = 200.0  # over the noise; a band with this much shows the shape of the whole train
-
 
 class Band:
     """Gauges' motion in units of their noise, so that calm has an energy of 1. Windows are cut to fit."""
@@ -98,7 +96,7 @@ class Shaking:
         widths = sorted({max(1, view.samples(each)) for each in PICKING.band_widths_s})
         bands = [Band(_passed(view, width, stop), width, max(second, 2 * width)) for width in widths]
         peaks = np.array([band.envelope[onset:peak_by].max() for band in bands])
-        chosen = int((peaks >= min(peaks.max() / 3, _AMPLE_ENERGY)).argmax())
+        chosen = int((peaks >= min(peaks.max() / 3, PICKING.ample_energy_ratio)).argmax())
         self.main, self.lower = bands[chosen], bands[min(chosen + 1, len(bands) - 1)]
         self.peak = onset + int(self.main.envelope[onset:peak_by].argmax())
         self.peak_energy = float(self.main.envelope[self.peak])
@@ -107,7 +105,7 @@ class Shaking:
 
     def fall(self, share: float) -> int:
         """Where the energy over the noise stays under `share` of its peak; past `stop` if it has not yet."""
-        hold = max(self.view.samples(8), 6 * self.main.width)
+        hold = max(self.view.samples(GROUPING.faded_for_s), 6 * self.main.width)
         starts = np.arange(self.peak, self.stop - hold)
         # The noise itself wanders, so a weak earthquake has faded when it is back within twice that.
         low = self.main.peak(starts, starts + hold) <= 2 + share * self.peak_energy

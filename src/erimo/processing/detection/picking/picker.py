@@ -196,10 +196,11 @@ class Picker:
 
         other = self._likeliest(weights, ~alike & seen)
         probability = float(weights[self._alike(other) & ~alike & seen].sum())
+        is_worth_naming = probability >= PICKING.other_probability
         return Picking(
             probability=round(float(weights[alike].sum()), 2),
             p_reasons=reasons(~same_p & ~alike),
             s_reasons=reasons(same_p & ~alike),
-            other_distance_km=round(float(self._km[other])) if probability >= 0.05 else None,
-            other_probability=round(probability, 2) if probability >= 0.05 else None,
+            other_distance_km=round(float(self._km[other])) if is_worth_naming else None,
+            other_probability=round(probability, 2) if is_worth_naming else None,
         )
