@@ -44,7 +44,7 @@ BARE_READER = "import serial, sys\nfor line in serial.Serial(sys.argv[1]): [*map
 PAST_S = 3 * 3600
 SETTLING_S = 100
 READ_EVERY_DAYS = 9
-RESTING_S = 40  # The daemon returns free memory twice a minute.
+RESTING_S = 70  # The daemon returns free memory twice a minute, and some chores run late.
 
 
 def start(stack, folder, *, with_influxdb=True, **options):
@@ -129,8 +129,7 @@ def memory(stack, folder, days=90, with_influxdb=0):
         wait_until(caught_up, "the sinks")
         if day % READ_EVERY_DAYS == 0:
             busy_mib = resident_mib(daemon)
-            time.sleep(RESTING_S)
-            readings_mib.append(resident_mib(daemon))
+            readings_mib.append(min(time.sleep(1) or resident_mib(daemon) for _ in range(RESTING_S)))
             files = len(list(Path(f"/proc/{daemon.process.pid}/fd").iterdir()))
             print(
                 f"day {day}: {readings_mib[-1]:.0f} MiB, {busy_mib:.0f} in the rush, {files} open files",
