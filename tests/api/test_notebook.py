@@ -9,6 +9,7 @@ import re
 from dataclasses import fields
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import obspy
 import pandas as pd
 import pytest
@@ -80,6 +81,18 @@ def test_an_obspy_catalog_stands_for_its_file(record, data):
     run_erimo("fit", "station.toml", "--origins", "origins.csv", "--quakeml", "fit.xml")
     found = erimo.fit_source(record, data.events()[0], origins=obspy.read_events("fit.xml"))
     assert found.fit.mw == pytest.approx(5.6, abs=0.05)
+
+
+def test_a_slice_of_events_becomes_an_obspy_catalog(data):
+    (event,), (copy,) = data.events(), data.events()[:1].to_obspy(data.station)
+    assert copy.preferred_magnitude().mag == pytest.approx(event.moment.mw, abs=0.01)
+    assert obspy.UTCDateTime(event.s_time) in [each.time for each in copy.picks]
+
+
+def test_a_list_of_traces_is_read_from_a_month_on(record):
+    traces = list(obspy.read("quake.mseed"))
+    copy = erimo.read(traces, record.station, start=np.datetime64("2024-06"), table={"units": "counts"})
+    assert copy.to_pandas().equals(record.to_pandas())
 
 
 def test_errors_name_arguments(record, data):

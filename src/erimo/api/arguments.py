@@ -77,10 +77,20 @@ def as_list(items: object) -> list[Any]:
     return list(items)
 
 
+def as_event_ids(events: object, note: Note) -> list[str]:
+    """No ids stand for all events, which is a surprise where a selection has come out empty."""
+    ids = [] if events in (None, "") else [str(each) for each in as_list(events)]
+    if not ids and events is not None:
+        note("`events` is empty, so all events are taken.")
+    return ids
+
+
 def as_time_ns(name: str, time: Time) -> int:
     """A time with no zone is UTC. `name` is the argument's, for the message."""
     if isinstance(time, int | np.integer) and (time == 0 or _LEAST_NS <= abs(time) < 2**63):
         return int(time)
+    if isinstance(time, np.datetime64):
+        time = time.astype("datetime64[us]")  # A year or a month then has a day too.
     try:
         return parse_time(str(time))
     except InputError as error:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from erimo.analysis.location import fit, spheres
 from erimo.analysis.location.results import Location, NotLocatedError
-from erimo.api.arguments import Note, PathName, as_list, as_path, warn
+from erimo.api.arguments import Note, PathName, as_event_ids, as_path, warn
 from erimo.api.ranges import check_range
 from erimo.api.results import Results
 from erimo.errors import InputError
@@ -131,7 +131,7 @@ def locate(
 def _chosen(
     path: Path, wanted: str | Iterable[str] | None, table: TableOptions | None, note: Note
 ) -> dict[str, list[Pick]]:
-    events, names = read_picks(path, note=note, table=table), [str(each) for each in as_list(wanted or ())]
+    events, names = read_picks(path, note=note, table=table), as_event_ids(wanted, note)
     if unknown := sorted(set(names) - set(events)):
         raise InputError(f"--event: {path} has no event {quoted(unknown[0])}")
     return {name: events[name] for name in names or events}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from erimo.analysis.mechanism import comparison
 from erimo.analysis.mechanism.rays import MODEL_SIGMA_PERCENT, ray_trials, with_rays
 from erimo.analysis.mechanism.results import Result, solve
-from erimo.api.arguments import Note, PathName, as_list, as_path, warn
+from erimo.api.arguments import Note, PathName, as_event_ids, as_list, as_path, warn
 from erimo.api.catalogs import stored_events
 from erimo.api.ranges import check_range
 from erimo.api.results import Results
@@ -116,7 +116,7 @@ def mechanism(
         raise InputError("computing rays needs --stations, and origins from --origins or --station")
     path = as_path(polarities)
     read = read_polarities(path, note=note, table=table or TableOptions())
-    names = [str(each) for each in as_list(events or ())]
+    names = as_event_ids(events, note)
     if unknown := [each for each in names if each not in read]:
         raise InputError(f"--event: {path} has no event {unknown[0]!r}")
     news = read_origins(as_path(origins), note=note, table=table) if origins else OriginNews()

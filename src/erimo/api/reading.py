@@ -32,7 +32,7 @@ def read(
 
     Parameters
     ----------
-    source : A path, a pattern such as "2024-*.mseed", a list of these, or an ObsPy Stream or Trace.
+    source : A path, a pattern such as "2024-*.mseed", an ObsPy Trace, a list of these, or a Stream.
         A trace holds counts, unless its `stats.units` or `table.units` says otherwise.
     station : The path of station.toml, or a Station.
     start, end : Keep the samples from `start` up to, but not at, `end`. A time with no zone is UTC.
@@ -49,8 +49,9 @@ def read(
     station, (start_ns, end_ns) = as_station(station), as_span_ns(start, end)
     if hasattr(source, "to_csv"):
         raise InputError("a pandas table of samples cannot be read; save it with to_csv, and read that file")
-    traces = [source] if hasattr(source, "stats") else getattr(source, "traces", None)
-    paths = _paths(source) if traces is None else []
+    items = [source] if hasattr(source, "stats") else as_list(source)
+    is_stream = hasattr(source, "traces") or (items and all(hasattr(each, "stats") for each in items))
+    traces, paths = (items, []) if is_stream else (None, _paths(items))
 
     def blocks() -> Iterator[Block]:
         if traces is None:
@@ -68,9 +69,9 @@ def read(
     return replace(record, blocks=kept.__iter__)
 
 
-def _paths(source: PathName | Iterable[PathName]) -> list[Path]:
+def _paths(names: Iterable[PathName]) -> list[Path]:
     paths = []
-    for path in map(as_path, as_list(source)):
+    for path in map(as_path, names):
         matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
         paths += [Path(each) for each in matches] or [path]
     if not paths:

@@ -1,8 +1,11 @@
 """What detection and the analyses of earthquakes return: the records that `--json` prints."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from io import BytesIO
 from typing import TYPE_CHECKING, Any
 
+from erimo.api.arguments import PathName, as_station
+from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import Event
 from erimo.extras import require
@@ -40,6 +43,10 @@ class DrawnResult(Result):
         require("matplotlib")
         return self._draw()
 
+    def to_pandas(self) -> "pandas.DataFrame":
+        """One row, so that `pandas.concat` can set several results side by side."""
+        return _table([dict(self)], depth=1)
+
 
 class Results(list[Result]):
     """A result for each event or station."""
@@ -63,6 +70,10 @@ class Results(list[Result]):
 class Events(list[Event]):
     """A list of events, in time order."""
 
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return Events(found) if isinstance(index, slice) else found
+
     def __repr__(self) -> str:
         return "[" + ",\n ".join(map(_in_short, self)) + "]"
 
@@ -70,6 +81,15 @@ class Events(list[Event]):
         """A row for each event. Nested fields become columns such as `moment.mw` and `step.nanostrain.AB`."""
         rows = [each.model_dump(mode="json", exclude_none=True) for each in self]
         return _table(rows, depth=None, always=_EVENT_COLUMNS)
+
+    def to_obspy(self, station: Station | PathName) -> Any:
+        """An ObsPy Catalog with the picks, magnitudes and origins of `erimo events --format quakeml`."""
+        require("obspy")
+        from obspy import read_events
+
+        from erimo.formats.writers.quakeml import quakeml
+
+        return read_events(BytesIO(quakeml(as_station(station), self)), "QUAKEML")
 
 
 def _in_short(event: Event) -> str:

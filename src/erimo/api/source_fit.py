@@ -137,7 +137,7 @@ def fit_source(
     """
     station, others = as_record(record).station, [as_record(each) for each in as_list(with_records)]
     if not isinstance(event, Event):
-        raise InputError(f"an Event is needed, not a {type(event).__name__}; take one from erimo.detect")
+        raise InputError(f"one Event is needed, not {type(event).__name__}; take one from erimo.detect")
     check_range("--span-s", span_s, 2, 600)
     check_range("--rupture-km-s", rupture_km_s, 0.01, 10)
     angles: _Overrides = {"strike": strike, "dip": dip, "rake": rake}
