@@ -12,6 +12,9 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.rig.costs import Cost, against
 
 OBSPY_SCRIPT = """
 import sys
@@ -49,8 +52,18 @@ def write_days(folder, days):
                 file.writelines(pack_records(station, channel, block.grid, block.first_index, counts))
 
 
+class Run(NamedTuple):
+    """The processor time includes that of the children, and the memory is the largest process's."""
+
+    wall_s: float
+    cost: Cost
+    lines: list
+
+    def __str__(self):
+        return f"{self.wall_s:.1f} s elapsed; processor {self.cost}"
+
+
 def measure(*arguments, **options):
-    """Its cost, with that of its children, and its lines of output. The memory is the largest one's."""
     started_s = time.monotonic()
     with tempfile.TemporaryFile() as output:
         child = subprocess.Popen(
@@ -59,31 +72,42 @@ def measure(*arguments, **options):
         _, status, usage = os.wait4(child.pid, 0)
         assert status == 0, arguments[:3]
         output.seek(0)
-        lines = output.readlines()
-    wall_s, cpu_s = time.monotonic() - started_s, usage.ru_utime + usage.ru_stime
-    return f"{wall_s:.1f} s, {cpu_s:.1f} s of CPU, {usage.ru_maxrss / 1024:.0f} MiB", lines
+        cost = Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+        return Run(time.monotonic() - started_s, cost, output.readlines())
+
+
+def compare(folder, days):
+    """The script, a replay, and a replay on one core. Each is the quickest of three where that is cheap."""
+    files, scratch = sorted(folder.glob("*.mseed"))[:days], folder / "scratch"
+    replay = ["-m", "erimo", "replay", folder / "station.toml", *files, "--json", "--data-dir"]
+    on_one_core = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))})
+    rounds = []
+    for _ in range(3 if days < 100 else 1):
+        scratch.mkdir()
+        baseline = measure("-c", OBSPY_SCRIPT, scratch, *files)
+        ours = measure(*replay, scratch / "data")
+        rounds.append((baseline, ours, measure(*replay, scratch / "alone", preexec_fn=on_one_core)))
+        shutil.rmtree(scratch)
+    return [min(runs, key=lambda run: run.wall_s) for runs in zip(*rounds, strict=True)]
 
 
 def main(spans):
     os.environ["OMP_NUM_THREADS"] = "1"
+    replays = {}
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
         # In a child, since a process inherits its parent's peak memory.
-        measure("-m", "benchmarks.replay", "--write", folder, max(spans))
+        measure("-m", "benchmarks.replay", "--write", name, max(spans))
+        os.sync()
         for days in spans:
-            files, scratch = sorted(folder.glob("*.mseed"))[:days], folder / "scratch"
-            scratch.mkdir()
-            baseline, _ = measure("-c", OBSPY_SCRIPT, scratch, *files)
-            replay = ["-m", "erimo", "replay", folder / "station.toml", *files, "--json", "--data-dir"]
-            ours, events = measure(*replay, scratch / "data")
+            baseline, replays[days], alone = compare(Path(name), days)
+            ours = replays[days]
             print(f"{days} days, load {os.getloadavg()[0]:.1f}")
-            print(f"  ObsPy: {baseline}\n  Erimo: {ours}, {len(events)} events", flush=True)
-            core = {min(os.sched_getaffinity(0))}
-            alone, its_events = measure(
-                *replay, scratch / "alone", preexec_fn=partial(os.sched_setaffinity, 0, core)
-            )
-            print(f"  Erimo on one core: {alone}, {'the same' if its_events == events else 'OTHER'} events")
-            shutil.rmtree(scratch)
+            print(f"  ObsPy: {baseline}\n  Erimo: {ours}, {len(ours.lines)} events")
+            print(f"  on one core: {alone}, {'the same' if alone.lines == ours.lines else 'OTHER'} events")
+            print("  against ObsPy:", against(ours.wall_s / baseline.wall_s, 1 if days < 100 else 1.5))
+            if tenth := replays.get(days / 10):
+                print("  time against a tenth:", against(ours.wall_s / tenth.wall_s, 11))
+                print("  memory against a tenth:", against(ours.cost.peak_mib / tenth.cost.peak_mib, 1.2))
 
 
 if __name__ == "__main__":
