@@ -71,7 +71,10 @@ def moment_rows(event: Event) -> Rows:
     rows: Rows = []
     if event.moment:
         methods = ", ".join(event.moment.methods).replace("s_wave", "S wave")
-        rows.append(_moment_row("To quote", event.moment, f"Weighted mean of: {methods}"))
+        basis = (
+            f"Weighted mean of: {methods}" if len(event.moment.methods) > 1 else f"From the {methods} alone"
+        )
+        rows.append(_moment_row("To quote", event.moment, basis))
     if spectrum := event.spectrum:
         basis = f"Corner {spectrum.corner_hz} Hz, stress drop {spectrum.stress_drop_bar or 0:g} bar"
         rows.append(
@@ -106,7 +109,10 @@ def picking_rows(picking: Picking) -> Rows:
     meanings = {name: each.meaning for name, each in curves().items()} | {"origin": "the origin predicts it"}
     rows: Rows = [("Probability", f"{100 * picking.probability:.0f}\xa0%")]
     for phase, reasons in (("P", picking.p_reasons), ("S", picking.s_reasons)):
-        words = [f"{meanings.get(name, name)} ({math.exp(odds):,.1f} to 1)" for name, odds in reasons.items()]
+        words = [
+            f"{meanings.get(name, name.replace('_', ' '))} ({math.exp(odds):,.1f} to 1)"
+            for name, odds in reasons.items()
+        ]
         rows.append((f"Why this {phase}", "; ".join(words) or "No other pick was likely"))
     if picking.other_distance_km is not None:
         chance = f"{100 * (picking.other_probability or 0):.0f}\xa0%"
