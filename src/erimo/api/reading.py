@@ -49,7 +49,7 @@ def read(
     station, (start_ns, end_ns) = as_station(station), as_span_ns(start, end)
     if hasattr(source, "to_csv"):
         raise InputError("a pandas table of samples cannot be read; save it with to_csv, and read that file")
-    items = [source] if hasattr(source, "stats") else as_list(source)
+    items: list[Any] = [source] if hasattr(source, "stats") else as_list(source)
     is_stream = hasattr(source, "traces") or (items and all(hasattr(each, "stats") for each in items))
     traces, paths = (items, []) if is_stream else (None, _paths(items))
 
