@@ -63,7 +63,8 @@ class Following:
 
     @property
     def reached_ns(self) -> int | None:
-        return self._follower.reached_ns if self._follower else None
+        # A sink that lacks it must not spoil the whole station's health.
+        return getattr(self._follower, "reached_ns", None)
 
     def finish(self) -> None:
         """Make `run` return once it has caught up, or at its next failure."""
