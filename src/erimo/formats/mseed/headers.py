@@ -62,10 +62,6 @@ def headers(buffer: bytes, *, joined: bool = False) -> Iterator[Header]:
         key = buffer[offset + 6 : offset + 24] + buffer[offset + 32 : offset + _FIXED_BYTES]
         if (form := forms.get(key)) and (header := _read_as(form, buffer, offset)):
             records = None
-            if joined and offset >= join_from:
-                header = _joined(form, header, buffer, offset)
-                if header[0].record_bytes < _LEAST_JOINED * form.kind.record_bytes:
-                    join_from = offset + 4 * _LEAST_JOINED * form.kind.record_bytes
         else:
             records = records or MS3Record.from_buffer(memoryview(buffer)[offset:])
             if (record := next(records, None)) is None:
@@ -75,8 +71,13 @@ def headers(buffer: bytes, *, joined: bool = False) -> Iterator[Header]:
             )
             header = kind, record.starttime, record.samplecnt
             is_learnable = len(forms) < _MOST_FORMS and buffer[offset] != ord("M")
-            if is_learnable and (form := _form_of(header, buffer[offset : offset + kind.record_bytes])):
+            form = _form_of(header, buffer[offset : offset + kind.record_bytes]) if is_learnable else None
+            if form:
                 forms[key] = form
+        if joined and form and offset >= join_from:
+            header, records = _joined(form, header, buffer, offset), None
+            if header[0].record_bytes < _LEAST_JOINED * form.kind.record_bytes:
+                join_from = offset + 4 * _LEAST_JOINED * form.kind.record_bytes
         yield header
         offset += header[0].record_bytes
 
