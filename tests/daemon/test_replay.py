@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -150,19 +151,37 @@ def test_an_older_file_is_completed_by_what_is_stored_after_it(tmp_path, b073, e
     assert findings(b073(tmp_path, -1200, 3)[0]) == findings(expected)
 
 
-def test_a_replay_that_fails_after_its_outline_is_completed_for_the_sinks_too(folder, monkeypatch):
-    def refuse(*_, **__):
-        raise StorageError("the disk is full")
+@pytest.mark.parametrize("reopened", [False, True])
+def test_after_a_replay_that_failed_part_way_a_sink_gets_each_sample_once(tmp_path, monkeypatch, reopened):
+    add, reports = Archive.add, []
 
-    monkeypatch.setattr(Archive, "add", refuse)
-    with pytest.raises(StorageError):
-        replay_blocks(STATION, folder, [WHOLE])
-    monkeypatch.undo()
-    assert journal_samples(folder) == 0
-    assert list(folder.read()) == []
-    sink_position = folder.journal.end
+    def fill_the_disk(archive, run, **options):
+        if run.channels == ("EF",):
+            raise StorageError("the disk is full")
+        return add(archive, run, **options)
 
-    assert replay_blocks(STATION, folder, [WHOLE]).new_samples == WHOLE.counts.size
-    (block,), _ = folder.journal.read(sink_position, max_samples=10**9)
-    assert block.present.all()
-    assert block.counts.tolist() == WHOLE.counts.tolist()
+    with ExitStack() as stack:
+        folder = stack.enter_context(DataFolder.open(tmp_path, STATION))
+        monkeypatch.setattr(Archive, "add", fill_the_disk)
+        with pytest.raises(StorageError):
+            replay_blocks(STATION, folder, [WHOLE], on_progress=reports.append)
+        monkeypatch.undo()
+        assert reports[-1].new_samples == journal_samples(folder) == 0
+        if reopened:
+            folder.close()
+            folder = stack.enter_context(DataFolder.open(tmp_path, STATION))
+            assert 0 < journal_samples(folder) == sum(block.present.sum() for block in folder.read())
+
+        new, known = replay(folder, WHOLE)
+        assert known > 0
+        assert journal_samples(folder) == new + known == WHOLE.counts.size
+
+
+def test_replayed_days_that_expire_before_a_sink_has_read_them_stay_in_the_journal(tmp_path):
+    station = make_station(detection={"enabled": False}, storage={"keep_archive_days": 1})
+    days = [make_block(station, random_counts(100), first_index=day * 531_360) for day in range(4)]
+    with DataFolder.open(tmp_path, station) as folder:
+        replay_blocks(station, folder, days)
+        folder.expire_archive(1)
+        assert sum(block.present.sum() for block in folder.read()) == 600
+        assert journal_samples(folder) == 1200

@@ -68,7 +68,7 @@ def replay_blocks(
                 if not strain_names.isdisjoint(block.channels):
                     detection.push(stored)
         finally:
-            # Even after Ctrl-C, what the report counts is stored.
+            # After Ctrl-C too, what was read is stored.
             store.flush()
         report.events = detection.finish()
     if station.detection.enabled:
@@ -122,7 +122,7 @@ class _Store:
         self._report = report
         self._unarchived_until_ns: dict[str, int] = {}
         self._waiting: list[Block] = []
-        self._waiting_counts = 0
+        self._waiting_counts = self._waiting_new_samples = 0
 
     def add(self, block: Block) -> Block:
         """Store what is new in the block. Returns all that is now stored at its times."""
@@ -141,9 +141,11 @@ class _Store:
 
     def flush(self) -> None:
         waiting, self._waiting, self._waiting_counts = self._waiting, [], 0
+        new_samples, self._waiting_new_samples = self._waiting_new_samples, 0
         self._unarchived_until_ns.clear()
         if waiting:
             self._folder.archive_directly(waiting)
+        self._report.new_samples += new_samples
 
     def _archive_before(self, block: Block) -> None:
         """Only the archive is searched for known samples, so it must have all that could be among them."""
@@ -154,7 +156,7 @@ class _Store:
 
     def _count(self, block: Block, stored: Block, new_samples: int) -> None:
         report = self._report
-        report.new_samples += new_samples
+        self._waiting_new_samples += new_samples
         report.known_samples += int(np.count_nonzero(block.present)) - new_samples
         last_ns = block.grid.time_ns(block.first_index + len(block) - 1)
         report.start_ns = block.start_ns if report.start_ns is None else min(report.start_ns, block.start_ns)

@@ -77,18 +77,15 @@ class Archiver:
             self._write_tails(final=final)
 
     def archive_directly(self, blocks: Sequence[Block]) -> None:
-        """For samples that are safe in a file already. The journal gets their outline, for its readers.
-
-        The outline comes first, so that a kill leaves no sample in the archive of which the sinks never hear.
-        """
+        """For samples that are safe in a file already. The journal gets their outline, for its readers."""
         self.archive_pending(final=True)
         with self._restarting_on_failure():
-            self._journal.append_outline(blocks)
+            with self._journal.outlining(blocks):
+                for block in blocks:
+                    self._take([block])
+                self._write_tails(final=True)
             self._position = self._journal.end
             self._commit()
-            for block in blocks:
-                self._take([block])
-            self._write_tails(final=True)
 
     @contextmanager
     def _restarting_on_failure(self) -> Iterator[None]:

@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import threading
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -64,6 +65,11 @@ class DataFolder:
             if writable
             else None
         )
+        if writable:
+            try:
+                self.journal.finish_outline()
+            except (StorageError, zlib.error) as error:
+                _log.warning("%s; the sinks may lack the last samples of an interrupted replay", error)
         self._resources = resources.pop_all()
 
     @classmethod
@@ -109,9 +115,16 @@ class DataFolder:
             self._writer().archive_pending(final=final)
 
     def archive_directly(self, blocks: Sequence[Block]) -> None:
-        """Store samples that the folder lacks, without writing their counts to the journal as well."""
+        """Store samples that the folder lacks, if possible without writing them to the journal as well."""
         with self._archive_lock:
-            self._writer().archive_directly(blocks)
+            if self.station.storage.keep_archive_days is None:
+                self._writer().archive_directly(blocks)
+                return
+            # Old days may expire before a sink has read them, and then the journal has the only copy.
+            for block in blocks:
+                self.journal.append(block)
+            self.journal.sync()
+            self._writer().archive_pending(final=True)
 
     def match_archived(self, block: Block) -> tuple[Bools, Counts]:
         """At which of the block's times the archive has a sample, and its counts with those in place."""

@@ -6,7 +6,7 @@ import os
 import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import accumulate
 from operator import itemgetter
@@ -26,6 +26,7 @@ Position = int
 
 SEGMENT_BYTES = 4 << 20
 _SEGMENT_SPAN = 1 << 32
+_DRAFT = "replaying.outline"
 # Enough for the followers that keep up. Long records are a backlog, which is read from the disk.
 _RECENT_RECORDS = 128
 _LONGEST_RECENT_BYTES = 4096
@@ -116,19 +117,50 @@ class Journal:
         for watcher in tuple(self.watchers):
             watcher()
 
-    def append_outline(self, blocks: Iterable[Block]) -> None:
-        """Add a segment that is trimmed from the start, for samples that go straight into the archive."""
+    @contextmanager
+    def outlining(self, blocks: Iterable[Block]) -> Iterator[None]:
+        """For samples that go straight into the archive meanwhile: add a segment that is trimmed already.
+
+        Until they are in, its draft lies beside the segments, where `finish_outline` finds it after a kill.
+        """
         if not self._writable:
             raise StorageError(f"{self._folder}: is not open for writing")
+        self.finish_outline()
+        with storage_errors(self._folder):
+            size = self._draft_outline(blocks)
+        yield
+        with storage_errors(self._folder):
+            self._adopt_draft(size)
+
+    def finish_outline(self) -> None:
+        """Tell readers of those samples, and no others, that an interrupted replay put into the archive."""
+        draft = self._folder / _DRAFT
+        with storage_errors(self._folder):
+            if not draft.exists():
+                return
+            records = (record for _, record, _ in Outline(draft).entries(0) if record)
+            blocks = (self._refilled(decode_run([record])) for record in records)
+            if archived := [block for block in blocks if block.present.any()]:
+                self._adopt_draft(self._draft_outline(archived))
+            else:
+                draft.unlink()
+
+    def _draft_outline(self, blocks: Iterable[Block]) -> int:
+        """Returns the segment's size."""
         records = [record for block in blocks for record in records_of(block)]
         offsets = [0, *accumulate(len(record.layout) + len(record.payload) for record in records)]
-        with self._lock, storage_errors(self._folder):
+        entries = zip(offsets[:-1], records, offsets[1:], strict=True)
+        replace_file(self._folder / _DRAFT, encode_outline(entries, None))
+        return offsets[-1]
+
+    def _adopt_draft(self, size: int) -> None:
+        with self._lock:
             self._close_segment()
             segment = self._write_position // _SEGMENT_SPAN + 1
-            outline = encode_outline(zip(offsets[:-1], records, offsets[1:], strict=True), None)
-            replace_file(self._path(segment, ".outline"), outline)
+            (self._folder / _DRAFT).replace(self._path(segment, ".outline"))
             self._segments, self._recent = [*self._segments, segment], ()
-            self._end = self._write_position = segment * _SEGMENT_SPAN + offsets[-1]
+            self._end = self._write_position = segment * _SEGMENT_SPAN + size
+        sync_path(self._folder)
 
     def sync(self) -> None:
         with storage_errors(self._folder):

@@ -50,3 +50,13 @@ def test_neither_the_cut_of_the_blocks_nor_a_restart_changes_it():
     detector.push(block.cut(0, round((START_S + 1500) * RATE_HZ)))
     assert detector.resume_from_ns > block.start_ns
     assert revisions(STATION, [block.between(detector.resume_from_ns, None)]) == expected
+
+
+def test_missing_minute_samples_raise_no_event_and_leave_a_true_one_its_size():
+    rng, times_s = np.random.default_rng(5), np.arange(4 * 1440) * 60.0
+    strain = 14 * np.sin(2 * np.pi * times_s / 44714 + rng.uniform(0, 6, (3, 1)))
+    strain += 0.3 * rng.standard_normal(strain.shape)
+    strain += np.outer([150, -90, 60], np.clip((times_s - 3 * 86400) / 3600, 0, 1))
+    station = make_station({"sample_rate_hz": 1 / 60})
+    (event,) = last_revisions(station, [digitised(station, strain, rng.random(strain.shape) > 0.05)])
+    assert event.step.nanostrain["AB"] == pytest.approx(150, rel=0.2)

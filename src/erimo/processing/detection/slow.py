@@ -103,12 +103,12 @@ class SlowDetector:
         """The smooth change in each cell, two cells late, and whether it is known."""
         changes = np.diff(self._means, prepend=np.nan)
         known = ~np.isnan(changes)
-        last_known = np.maximum.accumulate(np.where(known, np.arange(changes.shape[1]), 0), axis=1)
-        held = np.nan_to_num(np.take_along_axis(changes, last_known, axis=1))
-        padded = np.pad(held, ((0, 0), (SLOW.median_cells - 1, 0)))
-        smooth = np.sort(sliding_window_view(padded, SLOW.median_cells, axis=1), axis=2)[
-            :, :, SLOW.median_cells // 2
-        ]
+        smooth = np.zeros_like(changes)
+        for row, seen in enumerate(known):
+            # A gap holds the last median. Holding the last change would carry its noise through the median.
+            values = np.concatenate([np.zeros(SLOW.median_cells), changes[row, seen]])
+            medians = np.sort(sliding_window_view(values, SLOW.median_cells))[:, SLOW.median_cells // 2]
+            smooth[row] = medians[np.cumsum(seen)]
         return smooth, known
 
     def _alarm_scales(self, count: int) -> Times:
