@@ -39,7 +39,9 @@ def trial(rng, *, days, hard, lagged=False):
                 recorded = wave.amplitude_nanostrain, wave.amplitude_sigma_nanostrain
                 yield from within_sigma("M2 as recorded", *recorded, abs(truth))
     for response, truth in zip(fit.responses, (per_hpa, per_c), strict=True):
-        yield from within_sigma(response.sensor.kind, response.nanostrain_per_unit, response.sigma, truth)
+        kind = response.sensor.kind
+        warned = any(f"cannot show a response to {kind}" in note for note in fit.notes)
+        yield from within_sigma(kind, response.nanostrain_per_unit, response.sigma, truth, declined=warned)
     for offset in fit.offsets:
         yield from within_sigma("offset", offset.nanostrain, offset.sigma_nanostrain, 100)
     running = fit.running_m2
@@ -53,6 +55,8 @@ SCENARIOS = [
     Scenario("inland-month", partial(trial, days=30, hard=False), cases=100),
     Scenario("coast-3-days", partial(trial, days=3, hard=True), quick=30),
     Scenario("coast-week", partial(trial, days=7, hard=True), cases=100),
+    Scenario("coast-3-days-lagged", partial(trial, days=3, hard=True, lagged=True), cases=100),
+    Scenario("coast-week-lagged", partial(trial, days=7, hard=True, lagged=True), cases=100, quick=40),
     Scenario("coast-month", partial(trial, days=30, hard=True), cases=100),
     Scenario("coast-month-lagged", partial(trial, days=30, hard=True, lagged=True), cases=100, quick=15),
     Scenario("coast-year", partial(trial, days=365, hard=True), cases=20),

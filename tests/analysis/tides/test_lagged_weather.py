@@ -48,3 +48,12 @@ def test_on_a_real_year_short_records_hold_the_whole_years_values(shared):
         m2_held, _, pressure_held = (sigmas < 2).mean(axis=0)
         assert min(m2_held, pressure_held) >= 0.8
         assert np.median(sigmas[:, 0]) > 0.4
+
+
+@pytest.mark.parametrize(("hours", "warned"), [(72, True), (200, False)])
+def test_a_few_days_say_that_heat_may_lag_further(hours, warned):
+    rng, vault = np.random.default_rng(0), station([45], ["temperature"])
+    celsius = 0.3 * made.red(rng, hours, 200)
+    strain = 20 * made.delayed(celsius, 6) + made.gauge_noise(rng, hours, stormy=False)
+    fit = fit_tides(vault, vault.channels[0], series(2000, [strain], temperature=celsius))
+    assert any("lags by over 8 hours" in note for note in fit.notes) == warned

@@ -15,6 +15,8 @@ LEAST_HOURS = 48
 MAIN_WAVES = ("Q1", "O1", "P1", "K1", "N2", "M2", "S2", "K2")
 _LEAST_NEW_SHARE = 0.85
 _LEAST_SENSOR_SHARE = 0.05
+# Heat takes hours to get through a wall.
+_LEAST_HEAT_REACH_H = 16
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -143,7 +145,13 @@ def _sensor_columns(
             continue
         if (share := known[rows].mean()) < 0.9:
             notes.append(f"{sensor.name} covers only {share:.0%} of the record")
-        columns[sensor] = lags.columns(weather.with_usual_day(changes, known), int(known[rows].sum()))
+        hours_known = int(known[rows].sum())
+        if sensor.kind == "temperature" and (reach_h := lags.reach_h(hours_known)) < _LEAST_HEAT_REACH_H:
+            notes.append(
+                f"The record cannot show a response to {sensor.name} that lags by over {reach_h} hours, "
+                "so the lasting response may be much larger than its error allows"
+            )
+        columns[sensor] = lags.columns(weather.with_usual_day(changes, known), hours_known)
         lacking |= ~known[rows]
     return columns, lacking
 

@@ -9,21 +9,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from erimo.analysis.tides.regression import Solution, block_sums, weighted_products
+from erimo.analysis.tides.regression import Solution, block_sums, blockwise_variance, weighted_products
 from erimo.blocks import Floats
 
 _SPANS_H = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16), (17, 32))
-_RECORD_PER_LAG = 16
+_RECORD_PER_LAG = 8
 # Rain and sea level follow the barometer too, and pass for a small lag. So lags must explain this share
 # of the residuals' power, or this share of the response's.
 _OF_RESIDUALS, _OF_RESPONSE = 0.5, 0.2
-# A lag may be fitted from the first of these. From the second, it counts in the errors.
+# A lag may be fitted from the first of these. From the second, it is hinted at.
 _SIGMAS, _SUSPECT_SIGMAS = 3.0, 2.0
+_PROMPT_SHARE = 0.25
+
+
+def reach_h(hours_known: int) -> int:
+    """The longest lag that so long a record can tell."""
+    return max((last for _, last in _SPANS_H if last * _RECORD_PER_LAG <= hours_known), default=0)
 
 
 def columns(changes: Floats, hours_known: int) -> Floats:
     """A row for c0, and one for each span that so long a record can tell."""
-    spans = [span for span in _SPANS_H if span[1] * _RECORD_PER_LAG <= hours_known]
+    spans = [span for span in _SPANS_H if span[1] <= reach_h(hours_known)]
     earlier = (np.convolve(changes, _kernel(span))[: len(changes)] for span in spans)
     return np.array([changes, *(each - changes for each in earlier)])
 
@@ -42,10 +48,9 @@ def by_hour(coefficients: Floats) -> Floats:
 def shortened(hours: Floats, whole: Solution, widths: Sequence[int]) -> tuple[Solution, list[int], Floats]:
     """`whole` ends in `widths` columns for each sensor. Drops the lags that the record does not call for.
 
-    Also gives each sensor's number of columns, and for each coefficient the variance from the choice: where
-    the record hints at any lag, the mean square of how far longer lags would move it.
+    Also gives each sensor's number of columns, and for each coefficient the variance from the choice.
     """
-    models, counts, lagging = _Models(hours, whole, widths), list(widths), []
+    models, counts, doubtful = _Models(hours, whole, widths), list(widths), []
 
     def having(sensor: int, count: int) -> tuple[list[int], Solution]:
         return models.fit([*counts[:sensor], count, *counts[sensor + 1 :]])
@@ -53,21 +58,36 @@ def shortened(hours: Floats, whole: Solution, widths: Sequence[int]) -> tuple[So
     for sensor, width in enumerate(widths):
         trials = [having(sensor, count) for count in range(width + 1)]
         without, at_once, lagged = (_power(trials[count][1]) for count in (0, 1, width))
-        sigmas = {lag: models.significance(*trials[lag + 1], sensor, lag) for lag in range(1, width)}
-        needed = [lag for lag in sigmas if sigmas[lag] > _SIGMAS]
-        lagging += [sensor] if max(sigmas.values(), default=0) > _SUSPECT_SIGMAS else []
+        parts = [models.part(*trials[lag + 1], sensor, lag) for lag in range(1, width)]
+        needed = [lag for lag, (size, sigma) in enumerate(parts, 1) if size > _SIGMAS * sigma]
         counts[sensor] = 1
         if needed and at_once - lagged > min(_OF_RESIDUALS * at_once, _OF_RESPONSE * (without - lagged)):
             # A response that fades has a tail too faint to be seen, so one more span is kept.
             counts[sensor] = min(max(needed) + 2, width)
+        if parts and not _is_prompt(models.part(*trials[1], sensor, 0)[0], parts):
+            doubtful.append(sensor)
     kept, chosen = models.fit(counts)
-    variances = np.zeros(len(kept))
-    for sensor in lagging:
-        longer = [having(sensor, count + 1) for count in range(counts[sensor], widths[sensor])]
-        if shifts := [each.coefficients[np.isin(more, kept)] - chosen.coefficients for more, each in longer]:
+    variances, own = np.zeros(len(kept)), blockwise_variance(hours, chosen)
+
+    def further_variance(more: list[int], longer: Solution) -> Floats:
+        """A lag that does not show may still be there. It would move the values, and widen their errors."""
+        shared = np.isin(more, kept)
+        wider = np.maximum(blockwise_variance(hours, longer)[shared] - own, 0)
+        return np.asarray((longer.coefficients[shared] - chosen.coefficients) ** 2 + wider)
+
+    for sensor in doubtful:
+        longer_counts = range(counts[sensor] + 1, widths[sensor] + 1)
+        if further := [further_variance(*having(sensor, count)) for count in longer_counts]:
             # The longer the lags, the nearer they come to the settled response.
-            variances += np.average(np.square(shifts), axis=0, weights=np.arange(len(shifts)) + 1)
+            variances += np.average(further, axis=0, weights=np.arange(len(further)) + 1)
     return chosen, counts, variances
+
+
+def _is_prompt(size: float, lagged: list[tuple[float, float]]) -> bool:
+    """No lag is hinted at, and the first, which is the largest part of a fading tail, is surely small."""
+    first, first_sigma = lagged[0]
+    hinted = any(part > _SUSPECT_SIGMAS * sigma for part, sigma in lagged)
+    return not hinted and first + _SUSPECT_SIGMAS * first_sigma < _PROMPT_SHARE * size
 
 
 def _power(solution: Solution) -> float:
@@ -98,7 +118,8 @@ class _Models:
             self._whole, coefficients=coefficients, inverse_normal=inverse, residuals=residuals, design=design
         )
 
-    def significance(self, kept: list[int], solution: Solution, sensor: int, lag: int) -> float:
+    def part(self, kept: list[int], solution: Solution, sensor: int, lag: int) -> tuple[float, float]:
+        """The size of one coefficient, and its error."""
         place = kept.index(self._firsts[sensor] + lag)
         sigma = np.linalg.norm(block_sums(self._hours, solution)[:, place])
-        return float(abs(solution.coefficients[place]) / max(float(sigma), 1e-30))
+        return float(abs(solution.coefficients[place])), float(sigma)
