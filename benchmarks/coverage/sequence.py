@@ -67,21 +67,26 @@ def two_scales(rng):
 
 
 def cascade(rng, *, blind_days=0.0):
-    """Aftershocks have their own, and may hide those that follow. p is that of the mean of many sequences."""
-    days, _, sizes = catalogues.etas(rng, direct=500)
+    """Aftershocks have their own, and may hide those that follow. p is that of the mean of many sequences.
+
+    That mean decays more slowly the more aftershocks each shock has, so it is of sequences alike in this.
+    """
+    branching = float(rng.choice([0.3, 0.5, 0.7]))
+    days, _, sizes = catalogues.etas(rng, direct=500, branching=(branching, branching))
     if blind_days:
         seen = catalogues.unmasked(np.append(0, days), np.append(8, sizes), blind_days=blind_days)[1:]
         days, sizes = days[seen], sizes[seen]
     found = record(days, sizes, 14)
     yield from _plain(found, "b_value", 1)
     yield from _plain(found, "b_positive", 1)
-    yield from _plain(found, "omori_p", _mean_cascade_p())
+    yield from _plain(found, "omori_p", _mean_cascade_p(branching))
+    yield from within_sigma("background", found["background_per_day"], found["background_sigma_per_day"], 0)
 
 
 @cache
-def _mean_cascade_p():
+def _mean_cascade_p(branching):
     rng = np.random.default_rng(0)
-    days = np.concatenate([catalogues.etas(rng).days for _ in range(300)])
+    days = np.concatenate([catalogues.etas(rng, branching=(branching, branching)).days for _ in range(300)])
 
     def cost(values):
         c, p = np.exp(values[0]), values[1]

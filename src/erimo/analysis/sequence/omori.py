@@ -87,6 +87,12 @@ def fit_omori(
         densities = (1 - steady) * (days + c) ** -p / exposure.integral(c, p) + steady / watched_days
         return -float(np.log(densities).sum())
 
+    def law(log_c: float, p: float, steady: float) -> tuple[float, float, Floats]:
+        """K, the background rate, and the running count that they give at each aftershock."""
+        c = math.exp(log_c)
+        k, rate = (1 - steady) * count / float(exposure.integral(c, p)), steady * count / watched_days
+        return k, rate, k * exposure.integral(c, p, days) + rate * exposure.integral(1, 0, days)
+
     def profile(log_c: float, steady: float = 0.0) -> tuple[float, float]:
         best = minimize_scalar(lambda p: cost(log_c, p, steady), bounds=_P_RANGE, method="bounded")
         return float(best.fun), float(best.x)
@@ -106,13 +112,13 @@ def fit_omori(
         start = np.array([max(log_c, math.log(days[0] + _LEAST_C_DAYS)), p + 0.1, 0.1])
         bounds = [(float(grid[0]), float(grid[-1])), _P_RANGE, (0.0, 0.999)]
         mixed = minimize(mixed_cost, start, method="L-BFGS-B", bounds=Bounds(*np.transpose(bounds)))
-        if least - mixed.fun > _BACKGROUND_LOG_LIKELIHOOD and mixed.x[1] < _P_RANGE[1] - 0.01:
+        # A late secondary sequence passes for a background, so the gain counts for less where counts scatter.
+        gain = (least - mixed.fun) / _dispersion(law(*mixed.x)[2], fitted=4)
+        if gain > _BACKGROUND_LOG_LIKELIHOOD and mixed.x[1] < _P_RANGE[1] - 0.01:
             least, (log_c, p, steady) = float(mixed.fun), mixed.x.tolist()
     if p > _P_RANGE[1] - 0.01 or log_c > grid[-1] - 0.01:
         raise InputError("the rate does not fall as a power of time within this span")
-    c = math.exp(log_c)
-    k, rate = (1 - steady) * count / float(exposure.integral(c, p)), steady * count / watched_days
-    expected = k * exposure.integral(c, p, days) + rate * exposure.integral(1, 0, days)
+    c, (k, rate, expected) = math.exp(log_c), law(log_c, p, steady)
     distance = (np.abs(expected - np.arange(count) - 0.5).max() + 0.5) / count
     dispersion = _dispersion(expected, fitted=3 + bool(rate))
     log_k_sigma, c_sigma, p_sigma, rate_sigma = _sigmas(
