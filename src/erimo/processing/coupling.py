@@ -29,6 +29,11 @@ def gauge_responses(station: Station, channels: Sequence[Channel]) -> Floats:
     return rows
 
 
+def coupling_error(station: Station | None) -> float:
+    """The relative error of the ground's strain that [coupling] states, or 0."""
+    return (station.coupling.error_percent or 0) / 100 if station and station.coupling else 0.0
+
+
 def _calibrated(station: Station, channels: Sequence[Channel]) -> list[tuple[float, ...] | None]:
     """A channel without DC has no tide to be calibrated by, and takes the response of its rod's other."""
     known = station.coupling.responses() if station.coupling else {}

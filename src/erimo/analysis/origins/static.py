@@ -11,7 +11,7 @@ from erimo.physics.half_space import half_space_nanostrain, poisson_ratio, rigid
 from erimo.physics.moment import step_moment_newton_m
 from erimo.physics.tensor import BASE_AZIMUTHS_DEG, Array, DoubleCouple, base_weights, station_offset_km
 from erimo.physics.whole_space import Medium
-from erimo.processing.coupling import gauge_responses
+from erimo.processing.coupling import coupling_error, gauge_responses
 from erimo.processing.detection.estimates import Distance, significant_digits, with_moment
 from erimo.processing.strata import strata_of
 
@@ -45,7 +45,7 @@ def with_prediction(
         update={
             "predicted_nanostrain": predicted,
             "polarity_agrees": {names[row]: bool(agree[row]) for row in np.flatnonzero(clear)},
-            "given_mechanism": _moment(step, observed / sigmas, per_newton_m / sigmas, distance),
+            "given_mechanism": _moment(step, observed / sigmas, per_newton_m / sigmas, distance, station),
         }
     )
 
@@ -89,7 +89,9 @@ def _unit_step_nanostrain(station: Station, travel: Travel, names: list[str]) ->
     )
 
 
-def _moment(step: Step, observed: Array, per_newton_m: Array, distance: Distance) -> MomentEstimate:
+def _moment(
+    step: Step, observed: Array, per_newton_m: Array, distance: Distance, station: Station
+) -> MomentEstimate:
     """Least squares, on values divided by their sigmas."""
     if not step.significant:
         return MomentEstimate(reason=step.reason)
@@ -104,5 +106,6 @@ def _moment(step: Step, observed: Array, per_newton_m: Array, distance: Distance
         math.log(_MODEL_ERROR_FACTOR),
         math.sqrt(scatter / weight) / moment_newton_m,
         3 * distance.relative_sigma,
+        coupling_error(station),
     )
     return with_moment(MomentEstimate(lower_bound=step.lower_bound), moment_newton_m, log_sigmas)

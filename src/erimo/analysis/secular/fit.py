@@ -18,7 +18,7 @@ from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import DECLARED, Event
 from erimo.formats.waveforms.merge import Note
-from erimo.processing.coupling import tensor_gauges, tensor_matrix
+from erimo.processing.coupling import coupling_error, tensor_gauges, tensor_matrix
 from erimo.times import NS_PER_DAY
 
 LEAST_DAYS = 60
@@ -88,9 +88,9 @@ class Secular:
         # What a wrong law does to one gauge's rate need not show in the residuals that they share.
         own = np.array([gauge.model.law_share for gauge in gauges])
         correlation = correlation * np.sqrt(np.outer(1 - own, 1 - own)) + np.diag(own)
-        coupling = self.station.coupling if self.station else None
-        error_percent = (coupling.error_percent if coupling else None) or 0
-        return tensor_rate([gauge.rate for gauge in gauges], correlation, matrix, error_percent / 100)
+        return tensor_rate(
+            [gauge.rate for gauge in gauges], correlation, matrix, coupling_error(self.station)
+        )
 
 
 def analyse(

@@ -15,6 +15,7 @@ from erimo.analysis.source.synthetics import Ray, Synthetics, ray_from
 from erimo.config.station import Station
 from erimo.events import Event, Fit, Origin
 from erimo.physics.source_scaling import RUPTURE_KM_S, stress_drop_bar, usual_duration_s
+from erimo.processing.coupling import coupling_error
 from erimo.processing.detection.estimates import significant_digits, with_moment
 from erimo.times import NS_PER_S
 
@@ -186,7 +187,7 @@ def _why_no_moment(ray: Ray, match: Match) -> str | None:
 
 
 def model_log_sigmas(ray: Ray, records: Sequence[GaugeRecord], duration_s: float) -> tuple[float, float]:
-    """Errors of ln(moment) from the velocities (it goes as their fourth power) and from the mechanism."""
+    """Errors of ln(moment) from the site (coupling, and velocities to the fourth power) and the mechanism."""
     channels = [record.channel for record in records]
     times_s = np.add.outer([ray.p_s, ray.s_s], duration_s * np.arange(0.0625, 1, 0.125)).ravel()
     own = ray.readings(channels, times_s, duration_s)
@@ -196,4 +197,5 @@ def model_log_sigmas(ray: Ray, records: Sequence[GaugeRecord], duration_s: float
             source = replace(ray.source, **{angle: getattr(ray.source, angle) + turn_deg})
             other = replace(ray, source=source).readings(channels, times_s, duration_s)
             gains.append(np.sum(own * other) / np.sum(own * own))
-    return 4 * _VELOCITY_ERROR, math.sqrt(np.mean(np.log(np.maximum(gains, 0.1)) ** 2))
+    at_site = math.hypot(4 * _VELOCITY_ERROR, coupling_error(ray.station))
+    return at_site, math.sqrt(np.mean(np.log(np.maximum(gains, 0.1)) ** 2))

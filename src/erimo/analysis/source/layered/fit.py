@@ -10,6 +10,7 @@ from erimo.analysis.source.results import WaveformFit
 from erimo.events import Fit
 from erimo.formats.catalogs.polarities import FirstMotion
 from erimo.physics.source_scaling import RUPTURE_KM_S, stress_drop_bar
+from erimo.processing.coupling import coupling_error
 from erimo.processing.detection.estimates import significant_digits, with_moment
 from erimo.times import NS_PER_S
 
@@ -33,7 +34,8 @@ def fit_layered(
     if reason := _why_no_moment(best):
         fit = fit.model_copy(update={"reason": reason})
     else:
-        model_error = math.hypot(_MODULI_ERROR, (1 - best.explained_share) ** 2)
+        coupling = math.hypot(*(coupling_error(each.station) for each in sightings)) / len(sightings)
+        model_error = math.hypot(_MODULI_ERROR, (1 - best.explained_share) ** 2, coupling)
         fit = _with_size(fit, best, model_error, rupture_km_s)
         if not origin.mechanism:
             found = fitted_mechanism(
