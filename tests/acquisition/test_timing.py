@@ -14,7 +14,7 @@ from erimo.acquisition.clock.health import ClockHealth
 from erimo.acquisition.clock.host import PollClock
 from erimo.acquisition.clock.sampling import SampleClock
 from erimo.acquisition.serial.frames import Frame
-from erimo.daemon.recorder import _joined
+from erimo.blocks import joined_runs
 from erimo.formats.writers.export import Export, Selection
 from erimo.processing.pipeline import Pipeline
 from erimo.storage.folder import DataFolder
@@ -53,7 +53,7 @@ def record(station, host_s, *, stored_end_ns=None, stops=None):
     stops = sorted({1, *(stops or range(1, len(frames))), len(frames)})
     for start, stop in zip([0, *stops], stops, strict=False):
         blocks += clock.push(frames[start:stop], host_ns[stop - 1])
-    blocks = _joined(blocks + clock.interrupt())
+    blocks = joined_runs(blocks + clock.interrupt())
     np.testing.assert_array_equal(np.concatenate([block.counts[0] for block in blocks]), counts)
     return blocks
 

@@ -133,7 +133,9 @@ def test_an_earthquake_through_seedlink_is_the_event_of_its_replay(tmp_path, sha
             "the event",
         )
         daemon.stop()
-    assert erimo_json("events", vault.file, "--data-dir", vault.data) == replayed
+    # A replay has no provisional revisions to count.
+    live = erimo_json("events", vault.file, "--data-dir", vault.data)
+    assert [each | {"revision": 1} for each in live] == replayed
 
 
 def test_check_tells_an_absent_server_from_an_absent_station(tmp_path):

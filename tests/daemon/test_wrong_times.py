@@ -230,5 +230,9 @@ def test_a_replay_that_fails_part_way_says_what_it_stored(tmp_path):
     (site.data_dir / "archive/2025").touch()
     table = site.write_table(run_of(parse_time("2025-01-01"), 100, 0))
     said = erimo("replay", site.station_file, table, "--data-dir", site.data_dir, status=2).stderr
-    assert "Stored 300 samples" in said
+    assert "Stored 0 samples" in said
     assert "archive/2025" in said
+    (site.data_dir / "archive/2025").unlink()
+    assert (
+        "Stored 300 samples" in erimo("replay", site.station_file, table, "--data-dir", site.data_dir).stderr
+    )

@@ -9,7 +9,7 @@ from erimo.analysis.origins.matcher import match_origins
 from erimo.config.station import Station
 from erimo.errors import ConfigError, StorageError
 from erimo.events import Event
-from erimo.processing.pipeline import Pipeline
+from erimo.processing.detection.detector import EventDetector
 from erimo.storage.catalogue import Catalogue
 from erimo.storage.catalogue_damage import loss_note, mend
 from erimo.storage.files import storage_errors
@@ -52,14 +52,14 @@ def rebuild_catalogue(
                 catalogue.put_all(lacking)
             return len(lacking)
 
-        pipeline, reached_ns = Pipeline(station, signals=False), 0
+        detector, reached_ns = EventDetector(station, provisional=False), 0
         from_ns = None if start_ns is None else start_ns - _CONTEXT_NS
         for block in folder.read(from_ns, None if end_ns is None else end_ns + _CONTEXT_NS):
-            added += add(pipeline.push(block).events)
+            added += add(detector.push(block))
             on_progress(reached_ns := block.end_ns)
         # An event that is still under way is the daemon's to complete.
         if not has_writer or reached_ns < time.time_ns() - _CONTEXT_NS:
-            added += add(pipeline.flush().events)
+            added += add(detector.flush())
         catalogue.origins.look_again(start_ns or 0, end_ns or reached_ns)
         for _ in () if has_writer else match_origins(folder, catalogue):
             on_progress(reached_ns)
