@@ -43,9 +43,9 @@ def search(blocks, monkeypatch, *, overlap_s=3600):
     settings = {"LEAST_STRETCH_SAMPLES": AN_HOUR, "LEAST_STRETCH_OVERLAPS": 1, "STRETCHES_SEARCHED_HERE": 1}
     for name, value in {**settings, "OVERLAP_S": overlap_s}.items():
         monkeypatch.setattr(side_by_side, f"_{name}", value)
-    again, pushed = [], side_by_side._pushed
+    again, go_on = [], SideBySide._go_on_through
     monkeypatch.setattr(
-        side_by_side, "_pushed", lambda watch, some: again.extend(some) or pushed(watch, some)
+        SideBySide, "_go_on_through", lambda own, some: again.extend(some) or go_on(own, some)
     )
     with closing(SideBySide(STATION, processes=2)) as detector:
         events = [event for block in blocks for event in detector.defer(block)]

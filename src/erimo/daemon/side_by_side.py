@@ -46,7 +46,7 @@ class SideBySide:
     """Blocks go to `defer`. After `catch_up` it is an ordinary detector again, with `push` and `flush`."""
 
     def __init__(self, station: Station, processes: int | None = None, *, provisional: bool = True) -> None:
-        """By default there is a process for each core. With one, all is done here.
+        """By default there is a process for each core, counting this one.
 
         Without `provisional`, an earthquake's last revision is its only one.
         """
@@ -56,17 +56,17 @@ class SideBySide:
         self._names = {each.name for each in watched}
         self._overlap_samples = round(_OVERLAP_S * watched[0].sample_rate_hz) if watched else 0
         self._stretch_samples = max(_LEAST_STRETCH_SAMPLES, _LEAST_STRETCH_OVERLAPS * self._overlap_samples)
-        self._processes = processes or min(_cores(), _MOST_PROCESSES)
+        others = (processes or min(_cores(), _MOST_PROCESSES)) - 1
         self._most_searched_here = _STRETCHES_SEARCHED_HERE * self._stretch_samples
         self._samples_searched = 0
         self._overlap: list[Block] = []
         self._stretch: list[Block] = []
         self._under_way: deque[tuple[list[Block], Future[_Searched | None]]] = deque()
-        self._workers = [_Worker() for _ in range(self._processes)]
+        self._workers = [_Worker() for _ in range(others)]
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
         for worker in self._workers:
             self._idle.put(worker)
-        self._threads = ThreadPoolExecutor(self._processes, "replay")
+        self._threads = ThreadPoolExecutor(max(1, others), "replay")
 
     def push(self, block: Block) -> list[Event]:
         if not self._names.isdisjoint(block.channels):
@@ -80,20 +80,20 @@ class SideBySide:
         """As `push`, but the block's earthquakes may come with a later block."""
         if self._names.isdisjoint(block.channels):
             return self._slow.push(block)
-        if self._processes == 1 or self._samples_searched < self._most_searched_here:
+        if not self._workers or self._samples_searched < self._most_searched_here:
             self._samples_searched += len(block)
-            if self._processes > 1 and self._samples_searched > _SAMPLES_THAT_START_THEM:
+            if self._samples_searched > _SAMPLES_THAT_START_THEM:
                 for worker in self._workers:
                     worker.start()
             return self.push(block)
         self._stretch.append(block)
         if sum(map(len, self._stretch)) >= self._stretch_samples:
             self._hand_out()
-        return self._collect(self._processes + 1) + self._slow.push(block)
+        return self._collect(3 * len(self._workers) + 2) + self._slow.push(block)
 
     def catch_up(self) -> list[Event]:
         """The earthquakes that `defer` still owes."""
-        events = self._collect(0) + _pushed(self._earthquakes, self._stretch)
+        events = self._collect(0) + self._go_on_through(self._stretch)
         self._overlap, self._stretch = _last(self._overlap_samples, self._overlap + self._stretch), []
         return events
 
@@ -108,7 +108,13 @@ class SideBySide:
     def _hand_out(self) -> None:
         stretch, overlap = self._stretch, self._overlap
         self._stretch, self._overlap = [], _last(self._overlap_samples, stretch)
-        self._under_way.append((stretch, self._threads.submit(self._have_searched, overlap, stretch)))
+        future: Future[_Searched | None] = Future()
+        # Each worker has a stretch in hand and two waiting. Beyond that, this process does its share.
+        if sum(not each.done() for _, each in self._under_way) < 3 * len(self._workers):
+            future = self._threads.submit(self._have_searched, overlap, stretch)
+        else:
+            future.set_result(_search(self._new_watch(), overlap, stretch))
+        self._under_way.append((stretch, future))
 
     def _have_searched(self, overlap: list[Block], stretch: list[Block]) -> _Searched | None:
         worker = self._idle.get()
@@ -126,8 +132,11 @@ class SideBySide:
                 events += searched.events
                 self._earthquakes = searched.watch
             else:
-                events += _pushed(self._earthquakes, stretch)
+                events += self._go_on_through(stretch)
         return events
+
+    def _go_on_through(self, stretch: list[Block]) -> list[Event]:
+        return _pushed(self._earthquakes, stretch)
 
 
 class _Worker:
@@ -189,13 +198,17 @@ def _start_process() -> "subprocess.Popen[bytes]":
 def serve() -> None:
     """The life of a worker's process."""
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        watch, overlap, stretch = pickle.load(sys.stdin.buffer)
-        _pushed(watch, overlap)
-        from_ns = watch.run.resume_from_ns if watch.run else None
-        # A detector that names the overlap's first sample would have liked more.
-        from_ns = None if from_ns == overlap[0].start_ns else from_ns
-        pickle.dump((from_ns, _pushed(watch, stretch), watch), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+        searched = _search(*pickle.load(sys.stdin.buffer))
+        pickle.dump(tuple(searched), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
         sys.stdout.buffer.flush()
+
+
+def _search(watch: Watch, overlap: list[Block], stretch: list[Block]) -> _Searched:
+    _pushed(watch, overlap)
+    from_ns = watch.run.resume_from_ns if watch.run else None
+    # A detector that names the overlap's first sample would have liked more.
+    from_ns = None if from_ns == overlap[0].start_ns else from_ns
+    return _Searched(from_ns, _pushed(watch, stretch), watch)
 
 
 def _pushed(watch: Watch, blocks: list[Block]) -> list[Event]:
