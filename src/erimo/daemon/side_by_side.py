@@ -89,7 +89,7 @@ class SideBySide:
         self._stretch.append(block)
         if sum(map(len, self._stretch)) >= self._stretch_samples:
             self._hand_out()
-        return self._collect(3 * len(self._workers) + 2) + self._slow.push(block)
+        return self._collect(2 * len(self._workers) + 1) + self._slow.push(block)
 
     def catch_up(self) -> list[Event]:
         """The earthquakes that `defer` still owes."""
@@ -109,8 +109,8 @@ class SideBySide:
         stretch, overlap = self._stretch, self._overlap
         self._stretch, self._overlap = [], _last(self._overlap_samples, stretch)
         future: Future[_Searched | None] = Future()
-        # Each worker has a stretch in hand and two waiting. Beyond that, this process does its share.
-        if sum(not each.done() for _, each in self._under_way) < 3 * len(self._workers):
+        # Each worker has a stretch in hand and one waiting. Beyond that, this process does its share.
+        if sum(not each.done() for _, each in self._under_way) < 2 * len(self._workers):
             future = self._threads.submit(self._have_searched, overlap, stretch)
         else:
             future.set_result(_search(self._new_watch(), overlap, stretch))
