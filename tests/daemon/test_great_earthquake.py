@@ -40,10 +40,9 @@ def test_the_moment_reaches_influxdb_mqtt_and_an_alert(shared, tmp_path, influxd
                 )
 
             def stored_mw():
-                return max(
-                    row["moment_mw"] or 0
-                    for row in influxd.query("SELECT * FROM events") or [{"moment_mw": 0}]
-                )
+                # InfluxDB knows a field only once some event has had it.
+                rows = influxd.query("SELECT * FROM events")
+                return max((row.get("moment_mw") or 0 for row in rows), default=0)
 
             def alerted_mw():
                 return [each["mw"] for each in list(webhook.taken) if each["subject"] == event["id"]]
