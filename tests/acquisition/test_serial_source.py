@@ -1,16 +1,23 @@
 import asyncio
+import bisect
 import contextlib
 import logging
 import time
 
 import pytest
 
+from erimo.acquisition.clock import health
+from erimo.acquisition.clock.trusted import TrustedClock
+from erimo.acquisition.drivers import serial
 from erimo.acquisition.drivers.serial import SerialReader
+from erimo.acquisition.serial.columns import decoder_for
 from erimo.acquisition.serial.frames import FrameTally
 from erimo.acquisition.serial.port import PortBusyError
 from erimo.acquisition.sources import check_source
 from tests.support.live import Cable
 from tests.support.stations import make_station
+from tests.support.still_time import StillTime
+from tests.support.waiting import wait_until
 
 
 @contextlib.asynccontextmanager
@@ -32,7 +39,8 @@ async def reading(port):
 async def test_an_absent_port_is_waited_for_and_a_vanished_one_reopened(tmp_path, caplog):
     caplog.set_level(logging.WARNING)
     async with reading(tmp_path / "tty") as (blocks, opened):
-        await asyncio.sleep(0.8)
+        await asyncio.to_thread(wait_until, lambda: "waiting" in caplog.text, "the warning")
+        await asyncio.sleep(0.6)  # It tries again, and must not say so again.
         received = []
         for line in (b"12,2,3\n4,", b"5,6\n14,5,6\n"):
             with Cable(tmp_path / "tty") as cable:
@@ -70,6 +78,31 @@ async def test_a_port_in_use_refuses_a_second_reader_but_can_be_checked(tmp_path
             with pytest.raises(PortBusyError, match="in use by another program"):
                 await SerialReader(station, station.source, FrameTally(), print).run()
             assert (await blocks.get()).counts.T.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("burst", [1, 12, 25])
+@pytest.mark.parametrize("speed", [0.4, 0.98, 1, 1.02])
+def test_the_measured_rate_is_the_lines_and_not_the_beats(monkeypatch, burst, speed):
+    clock, station = StillTime(), make_station(source={"port": "p"})
+    monkeypatch.setattr(serial, "CLOCK", TrustedClock(clock.time_ns, clock.monotonic_ns))
+    for module in (serial, health):
+        monkeypatch.setattr(module, "time", clock)
+    clocks, tally = health.ClockHealth(station), FrameTally()
+    reader = SerialReader(station, station.source, tally, clocks.observe)
+    decoder = decoder_for(station.source, station.channels, tally, joined_midway=False)
+    # Within a burst, lines follow each other as fast as 9600 baud allows.
+    due_s = [1 + n // burst * burst / 6.15 / speed + n % burst * 0.0135 for n in range(400)]
+    rates_hz, verdicts = [], set()
+    while due_s:
+        arrived = bisect.bisect(due_s, clock.monotonic())
+        earliest_s, latest_s = reader._look(decoder, b"1,2,3\n" * arrived)
+        del due_s[:arrived]
+        clock.sleep(max(earliest_s, min([latest_s, *due_s[:1]])) - clock.monotonic())
+        if rate_hz := (fields := clocks.fields()).get("measured_rate_hz"):
+            rates_hz.append(rate_hz)
+            verdicts.add(fields["sample_rate_ok"])
+    assert rates_hz[-1] == pytest.approx(6.15 * speed, rel=0.002)
+    assert (False in verdicts) == (speed != 1)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,11 @@ class SampleClock:
         self._burst_origin_ns = 0
         self._burst_heard_ns = 0
 
+    @property
+    def is_holding(self) -> bool:
+        """Whether late samples wait for a `push` to release them."""
+        return bool(self._held)
+
     def push(self, frames: Sequence[Frame], now_ns: int) -> list[Block]:
         """Take all that the port had at `now_ns`. Call it several times a second, with no frames too."""
         blocks = []

@@ -37,6 +37,7 @@ _GATHER_S = 0.03
 _MID_FRAME_S = 0.005
 _AHEAD_OF_BEAT_S = 0.02
 _BURST_FRAMES = 64
+_BURST_SPEED = 2
 _REOPEN_S = 0.25
 _SILENCE_S = 30.0
 _BAD_FRAME_LOG_S = 600.0
@@ -53,7 +54,8 @@ class SerialReader:
     """Hands timed blocks to `deliver`, which must not wait.
 
     A frame's time of arrival is noted at once. All else is cheaper for several frames together, and waits
-    for the last frame before the beat on which the journal is written.
+    for the last frame before the beat on which the journal is written. Only a steady line's frames wait:
+    the rate is measured by when blocks are delivered, and that of bursts would come out as the beat's.
     """
 
     def __init__(
@@ -82,6 +84,7 @@ class SerialReader:
             if TIME_COLUMN in (source.columns or ())
             else SampleClock(names, rate_hz, stored_end_ns)
         )
+        self._burst_rate_hz = _BURST_SPEED * float(rate_hz)
         self._silence_s = max(_SILENCE_S, float(3 / rate_hz))
         self._arrivals: list[_Arrival] = []
         self._due_s = 0.0
@@ -143,7 +146,9 @@ class SerialReader:
         if not self._due_s:
             self._due_s = next_beat_s(now_s) - _AHEAD_OF_BEAT_S
         next_frame_s = max(now_s - before_s, _GATHER_S) if frames else 0.0
-        if now_s + next_frame_s >= self._due_s or frames > _BURST_FRAMES or CLOCK.is_in_doubt:
+        is_burst = frames > min(_BURST_FRAMES, (now_s - before_s) * self._burst_rate_hz)
+        is_unsteady = is_burst or (isinstance(self._clock, SampleClock) and self._clock.is_holding)
+        if now_s + next_frame_s >= self._due_s or is_unsteady or CLOCK.is_in_doubt:
             self._time_arrivals()
             self._report_trouble()
         # Or a UART would wake us for every few bytes. A long wait would make a frame late.
