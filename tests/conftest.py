@@ -32,6 +32,15 @@ def _own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _fresh_clock():
+    """The process's clock must not remember the steps that another test made it see."""
+    # Not at the top: NumPy must load after the number of its threads is set.
+    from erimo.acquisition.clock.trusted import CLOCK
+
+    CLOCK.start()
+
+
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="Fail if any test is skipped.")
 
@@ -43,8 +52,9 @@ def pytest_sessionfinish(session):
         session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """The long runs take as long as they are asked to."""
     if {"ERIMO_CHAOS", "ERIMO_KILLS"} & os.environ.keys():
+        config.pluginmanager.unregister(name="faulthandler")
         for item in items:
             item.add_marker(pytest.mark.timeout(0))

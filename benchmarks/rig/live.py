@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -21,6 +22,7 @@ class Cable:
 
     def __enter__(self):
         self._ends = os.openpty()
+        os.set_blocking(self._ends[0], False)
         tty.setraw(self._ends[1])
         self.link.symlink_to(os.ttyname(self._ends[1]))
         return self
@@ -31,8 +33,13 @@ class Cable:
             os.close(end)
 
     def send(self, data):
+        data, room = memoryview(data), select.poll()
+        room.register(self._ends[0], select.POLLOUT)
         while data:
-            data = data[os.write(self._ends[0], data) :]
+            try:
+                data = data[os.write(self._ends[0], data) :]
+            except BlockingIOError:
+                assert room.poll(90_000), f"nothing reads {self.link}"
 
 
 class Daemon:
@@ -49,7 +56,7 @@ class Daemon:
             assert self.process.poll() is None, self.log
             return self.log.count(text) >= times
 
-        wait_until(logged, f"{text!r} in the log")
+        wait_until(logged, f"{text!r} in {self._log_file}")
 
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)

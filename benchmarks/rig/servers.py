@@ -2,12 +2,15 @@
 
 import base64
 import contextlib
+import fcntl
 import json
 import os
 import shutil
 import socket
 import subprocess
+import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from unittest import SkipTest
 from urllib.parse import urlencode
@@ -16,12 +19,24 @@ from urllib.request import ProxyHandler, Request, build_opener
 from benchmarks.rig.waiting import wait_until
 
 UNPACKED = Path(__file__).resolve().parents[2] / ".servers"
+# Below those that the system gives to outgoing connections and to listeners that ask for any port.
+_UNTRIED_PORTS = iter(range(20_000, 32_768))
+
+
+@cache
+def _claims():
+    """A file in which each process locks the bytes that have the numbers of its ports, until it ends."""
+    return os.open(Path(tempfile.gettempdir(), f"erimo-ports-{os.getuid()}"), os.O_WRONLY | os.O_CREAT, 0o600)
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It stays free while no server of the caller's has it, whatever other tests do."""
+    for port in _UNTRIED_PORTS:
+        with contextlib.suppress(OSError), socket.socket() as probe:
+            fcntl.lockf(_claims(), fcntl.LOCK_EX | fcntl.LOCK_NB, 1, port)
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")
 
 
 def http(url, *, data=None, headers=None):

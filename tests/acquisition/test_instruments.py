@@ -12,6 +12,7 @@ import tty
 
 import pytest
 
+from erimo.acquisition.drivers import polled_serial
 from erimo.acquisition.drivers.modbus import ModbusDevice
 from erimo.acquisition.drivers.polled_serial import PolledInstruments
 from erimo.acquisition.serial.columns import decoder_for
@@ -22,6 +23,7 @@ from tests.support.devices import modbus_server
 from tests.support.live import erimo_run
 from tests.support.servers import free_port
 from tests.support.stations import make_station, station_toml
+from tests.support.still_time import StillTime
 from tests.support.waiting import wait_until
 
 AIR = [{"name": "air", "kind": "pressure"}]
@@ -49,6 +51,28 @@ def instrument(answer, *, echo=False):
     finally:
         stop.set()
         thread.join()
+        os.close(far)
+        os.close(near)
+
+
+@contextlib.contextmanager
+def punctual_instrument(monkeypatch, answer):
+    """`answer` gives a delay and a reply. The driver's time passes only while it sleeps."""
+    far, near = os.openpty()
+    tty.setraw(near)
+    replies = []
+
+    def serve():
+        if select.select([far], [], [], 0)[0]:
+            delay_s, reply = answer(os.read(far, 256))
+            replies.append((clock.monotonic() + delay_s, reply))
+        while replies and replies[0][0] <= clock.monotonic():
+            os.write(far, replies.pop(0)[1])
+
+    monkeypatch.setattr(polled_serial, "time", clock := StillTime(serve))
+    try:
+        yield os.ttyname(near)
+    finally:
         os.close(far)
         os.close(near)
 
@@ -111,7 +135,7 @@ def asked(port, *requests, **more):
         "type": "serial-polled",
         "port": port,
         "requests": requests,
-        "timeout_s": 0.3,
+        "timeout_s": 10,
         "units": "nanostrain",
         **more,
     }
@@ -155,9 +179,12 @@ def test_numbers_among_labels_prompts_and_signs(send, reply, columns):
         (b"P=\x00013.25\r\n", "is damaged"),
     ],
 )
-def test_an_answer_that_cannot_be_read_says_why(reply, fault):
+def test_an_answer_that_cannot_be_read_says_why(monkeypatch, reply, fault):
     request = {"send": "P\r", "columns": ["air"]}
-    with instrument(lambda _: reply) as port, asked(port, request, GAUGES, separator="any") as device:
+    with (
+        punctual_instrument(monkeypatch, lambda _: (0, reply)) as port,
+        asked(port, request, GAUGES, separator="any") as device,
+    ):
         assert fault in device.read(["air"])["air"]
 
 
@@ -168,13 +195,12 @@ def test_a_streams_prefix_is_no_part_of_its_first_number():
     assert "does not begin with line_prefix" in tally.last_fault
 
 
-def test_a_late_answer_is_not_taken_for_the_next_instruments():
+def test_a_late_answer_is_not_taken_for_the_next_instruments(monkeypatch):
     def answer(request):
-        time.sleep(0.35 if request == b"P?\r" else 0)
-        return b"1,1,1\r" if request == b"P?\r" else b"0,0,0\r"
+        return (0.35, b"1,1,1\r") if request == b"P?\r" else (0, b"0,0,0\r")
 
     slow = {"send": "P?\r", "columns": ["air", "-", "-"]}
-    with instrument(answer) as port, asked(port, slow, GAUGES) as device:
+    with punctual_instrument(monkeypatch, answer) as port, asked(port, slow, GAUGES, timeout_s=0.3) as device:
         assert device.read(["air", "AB"]) == {"air": "no line answered 'P?\\r' within 0.3 s", "AB": 512}
 
 
@@ -204,7 +230,7 @@ def test_the_daemon_records_an_asked_instrument(tmp_path):
 
 
 def modbus(source, registers):
-    station = make_station(source={**source, "registers": registers})
+    station = make_station(source={"timeout_s": 10, **source, "registers": registers})
     device = ModbusDevice(station.sources[0], station.channels)
     device.open()
     return contextlib.closing(device)
@@ -239,7 +265,7 @@ def rtu_answer(data):
 
 
 def test_a_late_modbus_answer_is_not_taken_for_the_next_registers():
-    delays_s = iter([0.4])
+    delays_s = iter([4.5])
 
     def answer(request):
         time.sleep(next(delays_s, 0))
@@ -248,10 +274,10 @@ def test_a_late_modbus_answer_is_not_taken_for_the_next_registers():
     registers = {name: {"address": 10 * place} for place, name in enumerate(["AB", "CD", "EF"])}
     with (
         instrument(answer) as port,
-        modbus({"type": "modbus-rtu", "port": port, "timeout_s": 0.3}, registers) as device,
+        modbus({"type": "modbus-rtu", "port": port, "timeout_s": 3}, registers) as device,
     ):
         assert all(isinstance(each, str) for each in device.read(list(registers)).values())
-        time.sleep(0.5)
+        time.sleep(3)
         assert device.read(list(registers)) == {"AB": 500, "CD": 510, "EF": 520}
 
 
@@ -264,7 +290,7 @@ def test_modbus_floats_in_other_orders_and_sizes():
     }
     with (
         instrument(lambda _: rtu_answer(data)) as port,
-        modbus({"type": "modbus-rtu", "port": port, "timeout_s": 2}, registers) as device,
+        modbus({"type": "modbus-rtu", "port": port}, registers) as device,
     ):
         assert device.read(list(registers)) == {"AB": 513, "CD": 514, "EF": 515}
 
@@ -276,6 +302,6 @@ def test_modbus_through_an_adapter_that_echoes():
     registers = {name: {"address": address} for address, name in enumerate(["AB", "CD", "EF"])}
     with (
         instrument(answer, echo=True) as port,
-        modbus({"type": "modbus-rtu", "port": port, "local_echo": True, "timeout_s": 2}, registers) as device,
+        modbus({"type": "modbus-rtu", "port": port, "local_echo": True}, registers) as device,
     ):
         assert [device.read(list(registers)) for _ in range(3)] == [{"AB": 512, "CD": 513, "EF": 514}] * 3

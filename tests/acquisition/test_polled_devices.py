@@ -2,11 +2,13 @@ import asyncio
 import contextlib
 import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 import serial
 
-from erimo.acquisition.drivers import iio
+from erimo.acquisition.clock.trusted import TrustedClock
+from erimo.acquisition.drivers import iio, polling
 from erimo.acquisition.drivers.modbus import ModbusDevice
 from erimo.acquisition.drivers.polling import Poller
 from erimo.acquisition.serial.frames import FrameTally
@@ -17,6 +19,7 @@ from tests.support.devices import iio_device, modbus_server, null_modem
 from tests.support.live import Cable
 from tests.support.servers import free_port
 from tests.support.stations import make_station
+from tests.support.still_time import StillTime
 
 INPUTS = {"AB": "voltage0", "CD": "voltage1", "EF": "voltage2-voltage3"}
 RAW = {"in_voltage0_raw": 500, "in_voltage1_raw": 600, "in_voltage2-voltage3_raw": 700}
@@ -103,8 +106,8 @@ def test_a_modbus_server_that_never_answers_gives_no_number():
 class SlowClockReader:
     """Its reading is the time at which it was asked, in milliseconds."""
 
-    def __init__(self):
-        self.origin_ns = time.time_ns()
+    def __init__(self, clock):
+        self.clock, self.origin_ns = clock, clock.time_ns()
 
     def open(self):
         pass
@@ -113,21 +116,23 @@ class SlowClockReader:
         pass
 
     def read(self, names):
-        asked_ms = (time.time_ns() - self.origin_ns) // 10**6
-        time.sleep(0.02)
+        asked_ms = (self.clock.time_ns() - self.origin_ns) // 10**6
+        self.clock.sleep(0.02)
         return dict.fromkeys(names, asked_ms) | {"EF": 0.5}
 
 
-async def test_the_time_that_a_poll_takes_does_not_add_up():
+def test_the_time_that_a_poll_takes_does_not_add_up(monkeypatch):
+    monkeypatch.setattr(polling, "time", clock := StillTime())
+    monkeypatch.setattr(polling, "CLOCK", TrustedClock(clock.time_ns, clock.monotonic_ns))
     channels = make_station({"sample_rate_hz": 20, "bits": 32, "zero_count": 0}).channels
-    device, tally = SlowClockReader(), FrameTally()
-    async with running(lambda deliver: Poller(device, "adc", channels, tally, deliver, {})) as queue:
-        blocks = [await queue.get() for _ in range(30)]
-    assert all(block.start_ns % 50_000_000 == 0 for block in blocks)
-    delays_ms = sorted(block.counts[0, 0] - (block.start_ns - device.origin_ns) // 10**6 for block in blocks)
-    assert -1 <= delays_ms[15] <= 10
+    device, tally, blocks = SlowClockReader(clock), FrameTally(), []
+    after_thirty = SimpleNamespace(is_set=lambda: len(blocks) == 30, wait=clock.sleep)
+    Poller(device, "adc", channels, tally, print, {})._poll(after_thirty, blocks.append)
+    assert blocks[0].start_ns % 50_000_000 == 0
+    assert [block.start_ns - blocks[0].start_ns for block in blocks] == [n * 50_000_000 for n in range(30)]
+    assert {block.counts[0, 0] - (block.start_ns - device.origin_ns) // 10**6 for block in blocks} == {0}
     assert blocks[0].present[:, 0].tolist() == [True, True, False]
-    assert tally.bad >= 30
+    assert tally.bad == 30
 
 
 async def test_a_busy_port_stops_no_other_source_and_each_goes_on_after_its_own_record(tmp_path, caplog):

@@ -45,17 +45,24 @@ class Bench:
         """Each step is taken once the files of the one before have been read."""
 
         async def work():
+            looked, take_stock = asyncio.Event(), self.reader._take_stock
+
+            def is_read():
+                done = {path: each.version for path, each in self.reader._files.items() if each.is_done}
+                return file_driver.matching_files(self.inlet.source.path) == done
+
+            def between_looks(versions):
+                # Only here has the reader also reported what it found wrong.
+                if is_read():
+                    looked.set()
+                take_stock(versions)
+
+            self.reader._take_stock = between_looks
             task = asyncio.create_task(self.reader.run())
             for step in steps:
                 step()
-                for _ in range(3000):
-                    await asyncio.sleep(0.02)
-                    listed = file_driver.matching_files(self.inlet.source.path)
-                    if listed == {
-                        path: each.version for path, each in self.reader._files.items() if each.is_done
-                    }:
-                        break
-            await asyncio.sleep(0.1)
+                looked.clear()
+                await asyncio.wait_for(looked.wait(), 90)
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task

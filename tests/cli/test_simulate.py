@@ -40,6 +40,14 @@ def simulating(*arguments):
             process.kill()
 
 
+@contextlib.contextmanager
+def opened(process):
+    """The time just before its port is opened, and the port."""
+    name, before_s = process.stdout.readline().strip(), time.monotonic()
+    with serial.Serial(name, timeout=60) as port:
+        yield before_s, port
+
+
 def test_files_hold_the_same_counts(scenario, tmp_path):
     for name in ("a.csv", "a.mseed", "a.bin"):
         erimo("simulate", scenario, "--output", tmp_path / name)
@@ -73,11 +81,7 @@ def test_a_pty_gives_its_first_reader_every_sample(scenario, tmp_path):
 
 
 def test_real_time_is_never_early_and_ctrl_c_ends_it(scenario):
-    with (
-        simulating(scenario) as process,
-        serial.Serial(process.stdout.readline().strip(), timeout=60) as port,
-    ):
-        opened_s = time.monotonic()
+    with simulating(scenario) as process, opened(process) as (opened_s, port):
         lines = [port.readline() for _ in range(8)]
         assert time.monotonic() - opened_s > 7 / 6.15
         assert b"".join(lines) == encode_ascii(expected_counts(scenario)[:, :8])
@@ -141,11 +145,7 @@ def test_a_real_recording_is_played_with_its_gaps_and_the_faults_asked_for(share
 
 def test_a_slow_clock_sends_late(scenario, tmp_path):
     scenario.write_text("duration_s = 100\n[clock]\nerror_ppm = -100000")
-    with (
-        simulating(scenario, "--speed", 20) as process,
-        serial.Serial(process.stdout.readline().strip(), timeout=60) as port,
-    ):
-        opened_s = time.monotonic()
+    with simulating(scenario, "--speed", 20) as process, opened(process) as (opened_s, port):
         assert all(port.readline() for _ in range(615))
         # A true clock would be done after 5.5 s, with the half second before sending starts.
         assert time.monotonic() - opened_s > 5.75

@@ -13,7 +13,7 @@ from tests.support.earthquakes import RATE_HZ, add_earthquake, background, digit
 from tests.support.endurance import Vault, assert_everywhere_once, quiet_counts, wait_for_sinks
 from tests.support.live import Cable
 from tests.support.stations import make_station
-from tests.support.stores import channel_samples
+from tests.support.stores import channel_samples, day_files
 from tests.support.waiting import wait_until
 
 LONG_RUN = "ERIMO_KILLS" in os.environ
@@ -67,13 +67,13 @@ def test_kills_at_random_moments_lose_at_most_the_last_second(cable, influxd, mo
         with vault.run() as daemon:
             vault.send(kept[-1][:, :100])
             wait_for_sinks(influxd, messages, stored + 100)
-            wait_until(lambda: not stored or any(vault.data_dir.glob("journal/*.outline")), "trimming")
             # SIGTERM, with these still on their way, loses nothing.
             vault.send(kept[-1][:, 100:])
             daemon.stop()
         vault.assert_archived(np.hstack(kept))
         with vault.run() as daemon:
             wait_for_sinks(influxd, messages, stored + 200)
+            wait_until(lambda: not stored or any(vault.data_dir.glob("journal/*.outline")), "trimming")
             daemon.stop()
     print(f"{KILLS} kills, {stored} samples a channel; the oldest lost one was sent {worst_s:.2f} s before")
     assert_everywhere_once(vault, influxd, messages, np.hstack(kept))
@@ -137,6 +137,8 @@ def test_torn_blank_and_damaged_records_are_set_aside_and_recording_goes_on(cabl
     assert 100 < len(survivors) < 400
 
     with vault.run() as daemon:
+        # What the archive reads together with the newest samples is not trimmed until those fill a record.
+        wait_until(lambda: day_files(vault.data_dir), "the archive")
         vault.send(counts[:, 400:])
         wait_until(lambda: not blank.exists(), "trimming")
         daemon.stop()

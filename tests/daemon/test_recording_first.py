@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import json
 import os
 import re
@@ -145,7 +146,10 @@ def test_with_every_side_file_spoiled_it_records_raises_an_alarm_and_rebuilds(tm
     web, data_dir = free_port(), tmp_path / "data"
     with run_webhook() as webhook, Cable(tmp_path / "tty") as cable:
         alerts = f'[alerts]\nwebhook_url = "{webhook.url}"\nhold_s = 0\n'
-        station_file = write_station(tmp_path, f"[web]\nport = {web}\n[seedlink]\nport = 0\n{alerts}")
+        stamped = 'columns = ["time", "AB", "CD", "EF"]\n'
+        station_file = write_station(
+            tmp_path, f"{stamped}[web]\nport = {web}\n[seedlink]\nport = 0\n{alerts}"
+        )
         place = station_file, "--data-dir", data_dir
         (event,) = erimo_json("replay", station_file, earthquake, "--data-dir", data_dir)
         (data_dir / "cache").mkdir(exist_ok=True)
@@ -158,12 +162,18 @@ def test_with_every_side_file_spoiled_it_records_raises_an_alarm_and_rebuilds(tm
         with DataFolder.read_only(data_dir, make_station()) as folder:
             folder.cursors.save("events", {"position": folder.journal.end})
 
+        # With stamps the lines have the right rate, at whatever pace they are sent.
+        times_s = itertools.count(int(time.time()) - 3600, 1 / 6.15)
+
+        def send(*rows):
+            cable.send("".join(f"{next(times_s):.4f},{a},{b},{c}\n" for a, b, c in rows).encode())
+
         def told(state):
-            cable.send(b"500,500,500\n")  # An alarm clears only while samples arrive.
+            send((500, 500, 500))  # An alarm clears only while samples arrive.
             return [each for each in webhook.taken if (each["kind"], each["state"]) == ("catalogue", state)]
 
         with erimo_run(station_file, data_dir, program=HURRIED_ERIMO) as daemon:
-            cable.send(encode_ascii(COUNTS))
+            send(*COUNTS.T)
             daemon.wait_for_log("the page is at")
             daemon.wait_for_log("seedlink: listening")
             assert "erimo rebuild" in wait_until(lambda: told("raised"), "the alarm")[0]["text"]

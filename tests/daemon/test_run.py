@@ -10,6 +10,7 @@ from erimo.acquisition.serial.ascii import encode_ascii
 from erimo.acquisition.serial.binary import encode_binary
 from erimo.storage.folder import DataFolder
 from tests.support.command import erimo
+from tests.support.endurance import influx_count
 from tests.support.live import Cable, erimo_run
 from tests.support.servers import free_port
 from tests.support.stations import GAUGES, make_station, station_toml
@@ -43,6 +44,7 @@ def test_the_counts_sent_come_back_from_influxdb_and_from_the_archive(tmp_path, 
     with erimo_run(write_station(cable, influxd.toml, protocol), tmp_path / "data") as daemon:
         cable.send(encode(0, 1000) + b"\xff" + encode(1000, 1001)[1:] + encode(1001, 3000))
         wait_until(lambda: influxd.query("SELECT * FROM health WHERE frames_good > 0"), "health")
+        wait_until(lambda: influx_count(influxd) >= 3 * 2999, "the samples")
         daemon.stop()
 
     for sent, (name, code, _) in zip(COUNTS, GAUGES, strict=True):

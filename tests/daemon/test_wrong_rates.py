@@ -3,7 +3,6 @@
 import contextlib
 import json
 import re
-import time
 
 import numpy as np
 import pytest
@@ -58,8 +57,7 @@ def test_check_measures_a_port_that_is_free(tmp_path, cable, speed):
 def test_lines_that_come_in_bursts_keep_their_times(tmp_path, cable):
     site, logger = Site(tmp_path), Logger(cable, burst=12)
     with site.run() as daemon:
-        with logger.sending():
-            time.sleep(6.5)
+        logger.send_for(6.5)
         daemon.stop()
     stored = site.exported()
     errors_s = [(time_ns - logger.taken_ns[number]) / 1e9 for time_ns, number in stored]

@@ -97,15 +97,15 @@ def test_samples_timed_by_a_clock_that_stayed_ahead_are_set_aside(tmp_path, cabl
     site.clock.set(0 if case == "it comes back" else 30 * DAY_S)
     with site.run() as daemon:
         with logger.sending():
-            time.sleep(1)
+            logger.go_on_for(1)
             if case == "it comes back":
                 site.clock.set(3600)
                 daemon.wait_for_log("now follow")
-                time.sleep(1.5)
+                logger.go_on_for(1.5)
             if "restart" not in case:
                 site.clock.set(0)
                 daemon.wait_for_log("set aside")
-                time.sleep(1.5)
+                logger.go_on_for(1.5)
         daemon.stop()
     if "restart" in case:
         site.clock.set(0)
@@ -165,10 +165,10 @@ def test_lines_with_wrong_stamps_are_set_aside_and_recording_goes_on(tmp_path, c
         with site.run() as daemon:
             with logger.sending():
                 for error_s in errors_s:
-                    time.sleep(0.6)
+                    logger.go_on_for(0.6)
                     logger.stamp_errors_s += [error_s] * 3
                     wait_until(lambda: not logger.stamp_errors_s, "the lines")
-                time.sleep(0.6)
+                logger.go_on_for(0.6)
             daemon.stop()
         assert "set aside" in daemon.log
     stored = site.exported()

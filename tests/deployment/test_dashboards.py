@@ -5,9 +5,8 @@ import json
 import re
 import runpy
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -86,44 +85,42 @@ def test_every_query_gets_rows_from_a_station_and_from_a_hub(tmp_path, influxd, 
     (tmp_path / "hub.toml").write_text(mosquitto.toml + hub_influxd.toml)
     erimo("simulate", CONFIG / "scenarios/earthquake.toml", "--output", tmp_path / "quake.txt")
 
-    def record(code, rate_hz, data, wanted):
+    def record(code, rate_hz, data):
         mqtt_keys = 'encoding = "companded"\nresend_after_s = 3'
         (folder := tmp_path / code).mkdir()
         text = station_toml(f'[source]\nport = "{folder}/tty"\n{influxd.toml}{mosquitto.toml}{mqtt_keys}')
         (folder / "station.toml").write_text(text.replace("ERM", code).replace("6.15", rate_hz))
-        with (
-            Cable(folder / "tty") as cable,
-            erimo_run(folder / "station.toml", folder / "data", program=HURRIED_ERIMO) as daemon,
-        ):
-            cable.send(data)
-            for database, query in itertools.product((influxd, hub_influxd), wanted):
-                wait_until(partial(database.query, query), query)
-            daemon.stop()
+        cable = stack.enter_context(Cable(folder / "tty"))
+        daemon = stack.enter_context(
+            erimo_run(folder / "station.toml", folder / "data", program=HURRIED_ERIMO)
+        )
+        cable.send(data)
+        return daemon
 
     # The simulator's station has a fourth channel, which this one has not.
     quake = b"".join(
         b",".join(line.split(b",")[:3]) + b"\n" for line in (tmp_path / "quake.txt").read_bytes().split()
     )
-    with erimo_hub(tmp_path / "hub.toml", program=HURRIED_ERIMO), ThreadPoolExecutor() as pool:
-        slow = pool.submit(
-            record, "SLOW", "0.1", encode_ascii(np.full((3, 4000), 600)), ["SELECT * FROM strain_hour"]
-        )
-        two_reports = "SELECT * FROM health WHERE station = 'ERM' LIMIT 1 OFFSET 1"
-        minutes = "SELECT * FROM strain_minute WHERE station = 'ERM'"
-        record("ERM", "6.15", quake, ["SELECT * FROM events WHERE final = true", two_reports, minutes])
-        slow.result()
-
-    assert_every_query_is_answered(influxd, absent_fields=())
-    assert_every_query_is_answered(hub_influxd, absent_fields=("lowpass_", "bandpass_", "continuous_"))
+    with erimo_hub(tmp_path / "hub.toml", program=HURRIED_ERIMO), ExitStack() as stack:
+        daemons = record("SLOW", "0.1", encode_ascii(np.full((3, 4000), 600))), record("ERM", "6.15", quake)
+        assert_every_query_is_answered(influxd, absent_fields=())
+        assert_every_query_is_answered(hub_influxd, absent_fields=("lowpass_", "bandpass_", "continuous_"))
+        for daemon in daemons:
+            daemon.stop()
 
 
 def assert_every_query_is_answered(influxd, absent_fields):
-    kinds = set()
+    kinds, unanswered, foreign = set(), [], []
     for board in map(json.loads, COMMITTED.values()):
         for query in itertools.filterfalse(needs_tide_model, queries(board)):
             kinds.add(query.split()[0])
             for sent in as_grafana_sends(query, board, "SLOW" if "strain_hour" in query else "ERM"):
-                assert is_answered(influxd.query(sent)) != any(each in sent for each in absent_fields), sent
+                if any(each in sent for each in absent_fields):
+                    unanswered.append(sent)
+                else:
+                    wait_until(lambda sent=sent: is_answered(influxd.query(sent)), sent)
             if 'WITH KEY = "network"' not in query and 'WITH KEY = "station"' not in query:
-                assert not influxd.query(next(as_grafana_sends(query, board, "OTHER"))), query
+                foreign.append(next(as_grafana_sends(query, board, "OTHER")))
+    assert [sent for sent in unanswered if is_answered(influxd.query(sent))] == []
+    assert [sent for sent in foreign if influxd.query(sent)] == []
     assert kinds == {"SELECT", "SHOW"}

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import math
 import os
 import threading
 import time
@@ -12,6 +13,7 @@ import obspy
 from erimo.times import format_time, parse_time
 from tests.support.command import erimo
 from tests.support.stations import station_toml
+from tests.support.waiting import wait_until
 from tests.support.wrong_clock import WrongClock
 
 RATE_HZ = 6.15
@@ -52,7 +54,12 @@ class Logger:
 
     def send_for(self, seconds):
         with self.sending():
-            time.sleep(seconds)
+            self.go_on_for(seconds)
+
+    def go_on_for(self, seconds):
+        """While sending. Unlike a sleep, it lasts until that time's lines are out."""
+        count = len(self.taken_ns) + math.ceil(seconds / self._period_s)
+        wait_until(lambda: len(self.taken_ns) >= count, "the logger's lines")
 
     def _send(self, stop):
         start_s, count, lines = time.time(), 0, ""

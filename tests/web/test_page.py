@@ -121,7 +121,9 @@ def test_a_stored_record_shows_its_name_as_text_its_gap_its_year_and_its_event(s
         expect(page.locator("#events dl")).to_contain_text("AB +330 ± 17 nanostrain")
 
         page.set_viewport_size({"width": 360, "height": 740})
-        assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+        wait_until(
+            lambda: page.evaluate("() => document.documentElement.scrollWidth") <= 360, "a phone's width"
+        )
         assert all(url.startswith(stored) for url in asked)
 
 

@@ -116,6 +116,9 @@ def test_a_daemon_that_is_denied_says_so_and_loses_no_sample_or_alert(tmp_path):
         (tmp_path / "broker/rules").write_text("topic readwrite erimo/#")
         broker.reload()
         wait_until(lambda: health_is(True) and on("alerts") and on("status"), "the recovery")
+        wait_until(
+            lambda: sum(len(decode_packet(each).signals[0].counts) for each in on("data")) >= 50, "data"
+        )
         daemon.stop()
     signals = sorted(
         (decode_packet(each).signals[0] for each in on("data")), key=lambda each: each.times_ns[0]

@@ -152,6 +152,8 @@ async def test_a_client_that_reads_nothing_is_dropped(folder, monkeypatch, caplo
     caplog.set_level(logging.INFO)
     noise = np.random.default_rng(0).integers(-(2**30), 2**30, (3, 1_000_000))
     folder.journal.append(make_block(STATION, noise, first_index=-2_000_000))
+    # A wait keeps the patience that it began with, so even the first is one that the test can outlast.
+    monkeypatch.setattr(server_module, "PATIENCE_S", 20)
     async with serving(folder) as server, connected(server, "TIME 2024,1,1,0,0,0\r") as (reader, _):
         await reader.readexactly(520)
         monkeypatch.setattr(server_module, "PATIENCE_S", 0.1)
