@@ -75,7 +75,7 @@ def replay_blocks(
         _apply_origins(folder, report, on_progress)
     if follower_was_done and folder.journal.end != journal_end:
         folder.cursors.save(_EVENTS_CURSOR, {"position": folder.journal.end})
-    while folder.trim_journal():
+    while folder.trim_journal(sure_after=journal_end):
         pass
     try:
         ResampledArchive(folder.path, station).after_replay(report.start_ns, report.last_ns)

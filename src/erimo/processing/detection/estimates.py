@@ -12,6 +12,8 @@ from erimo.physics.moment import DYNE_CM_PER_NEWTON_M, moment_magnitude
 
 LOG_PER_MW = 1.5 * math.log(10)
 """The natural logarithm of the moment grows by this much with a unit of Mw."""
+NORMAL_POINTS = math.sqrt(1.5) * np.array([-1, 0, 1])
+"""Three equally likely points with the mean and the variance of a standard normal distribution."""
 NO_DISTANCE = "the distance is unknown: P or S could not be seen"
 
 EstimateT = TypeVar("EstimateT", bound=MomentEstimate)
@@ -35,8 +37,7 @@ class Distance:
 
     @property
     def equally_likely_km(self) -> Floats:
-        # Three points with the mean and the variance of a normal distribution.
-        normal = self.km * np.exp(math.sqrt(1.5) * self.relative_sigma * np.array([-1, 0, 1]))
+        normal = self.km * np.exp(self.relative_sigma * NORMAL_POINTS)
         return np.array(self.quantiles_km) if self.quantiles_km else normal
 
 

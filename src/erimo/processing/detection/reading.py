@@ -132,18 +132,11 @@ class Analysis:
     def _as_local(self, reading: Reading, origin: Distance | None) -> Reading:
         shaking, phases, view = self.shaking, self.phases, self.shaking.view
         p, distance, flags = phases.p, origin or phases.distance, reading.flags
-        if (
-            p is not None
-            and not view.present[view.gauges, max(0, p - view.samples(PICKING.whole_before_p_s)) : p]
-            .any(axis=0)
-            .all()
-        ):
+        before_p = slice(max(0, phases.start - view.samples(PICKING.whole_before_p_s)), phases.start)
+        if p is not None and not view.present[view.gauges, before_p].any(axis=0).all():
             # It may have come in the gap, and the source be any amount farther.
-            p, flags, distance = (
-                None,
-                flags | {"gap"},
-                origin or Distance(PICKING.gap_factor * distance.km, PICKING.gap_error),
-            )
+            p, flags = None, flags | {"gap"}
+            distance = origin or Distance(PICKING.gap_factor * distance.km, PICKING.gap_error)
         # Without P, the distance that the moment assumes rests on the coda and the spectrum.
         sized_at = phases.mean_distance if distance is phases.distance else distance
         picked = origin or (None if p is None else distance)

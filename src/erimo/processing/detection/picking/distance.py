@@ -1,6 +1,5 @@
 """Hypocentral distance from S-P, for a source of unknown depth."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from erimo.blocks import Floats
 from erimo.config.earth import Earth
 from erimo.physics.travel_times.layers import travel_time
+from erimo.processing.detection.estimates import NORMAL_POINTS
 from erimo.processing.detection.parameters import PICKING
 from erimo.processing.earth import station_model
 
@@ -33,7 +33,7 @@ def distance_km(earth: Earth, s_minus_p_s: Floats, *, pulse_weight: float = 1.0)
 
 def equal_shares(logs: Floats, sigmas: Floats, weights: Floats) -> Floats:
     """The means of equally likely parts of a mixture of normal distributions, from the lowest part up."""
-    points = (logs[:, None] + sigmas[:, None] * math.sqrt(1.5) * np.array([-1, 0, 1])).ravel()
+    points = (logs[:, None] + sigmas[:, None] * NORMAL_POINTS).ravel()
     order = np.argsort(points)
     shares = np.repeat(weights / weights.sum() / 3, 3)[order]
     edges = np.linspace(0, 1, PICKING.distance_quantiles + 1)
