@@ -32,6 +32,8 @@ _STRETCHES_SEARCHED_HERE = 2
 _SAMPLES_THAT_START_THEM = 1 << 18
 # Reading and storing keep no more than these busy.
 _MOST_PROCESSES = 6
+_KEPT_HEAP_BYTES = 32 << 20
+_PIPE_BYTES = 1 << 20
 
 _log = logging.getLogger(__name__)
 
@@ -40,6 +42,12 @@ class _Searched(NamedTuple):
     began_from_ns: int | None
     events: list[Event]
     watch: Watch
+
+
+class _Task(NamedTuple):
+    overlap: list[Block]
+    stretch: list[Block]
+    future: Future[_Searched | None]
 
 
 class SideBySide:
@@ -61,7 +69,7 @@ class SideBySide:
         self._samples_searched = 0
         self._overlap: list[Block] = []
         self._stretch: list[Block] = []
-        self._under_way: deque[tuple[list[Block], Future[_Searched | None]]] = deque()
+        self._under_way: deque[_Task] = deque()
         self._workers = [_Worker() for _ in range(others)]
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
         for worker in self._workers:
@@ -93,6 +101,7 @@ class SideBySide:
 
     def catch_up(self) -> list[Event]:
         """The earthquakes that `defer` still owes."""
+        self._take_back(0)
         events = self._collect(0) + self._go_on_through(self._stretch)
         self._overlap, self._stretch = _last(self._overlap_samples, self._overlap + self._stretch), []
         return events
@@ -108,13 +117,19 @@ class SideBySide:
     def _hand_out(self) -> None:
         stretch, overlap = self._stretch, self._overlap
         self._stretch, self._overlap = [], _last(self._overlap_samples, stretch)
-        future: Future[_Searched | None] = Future()
+        future = self._threads.submit(self._have_searched, overlap, stretch)
+        self._under_way.append(_Task(overlap, stretch, future))
         # Each worker has a stretch in hand and one waiting. Beyond that, this process does its share.
-        if sum(not each.done() for _, each in self._under_way) < 2 * len(self._workers):
-            future = self._threads.submit(self._have_searched, overlap, stretch)
-        else:
-            future.set_result(_search(self._new_watch(), overlap, stretch))
-        self._under_way.append((stretch, future))
+        self._take_back(2 * len(self._workers))
+
+    def _take_back(self, most_unsearched: int) -> None:
+        """Search here the last of the stretches that no worker has begun."""
+        tasks = self._under_way
+        for place in reversed(range(len(tasks))):
+            overlap, stretch, future = tasks[place]
+            if sum(not each.future.done() for each in tasks) > most_unsearched and future.cancel():
+                tasks[place] = _Task(overlap, stretch, Future())
+                tasks[place].future.set_result(_search(self._new_watch(), overlap, stretch))
 
     def _have_searched(self, overlap: list[Block], stretch: list[Block]) -> _Searched | None:
         worker = self._idle.get()
@@ -125,8 +140,8 @@ class SideBySide:
 
     def _collect(self, most_under_way: int) -> list[Event]:
         events = []
-        while self._under_way and (len(self._under_way) > most_under_way or self._under_way[0][1].done()):
-            stretch, future = self._under_way.popleft()
+        while self._under_way and (len(self._under_way) > most_under_way or self._under_way[0].future.done()):
+            _, stretch, future = self._under_way.popleft()
             searched, run = future.result(), self._earthquakes.run
             if searched and run and searched.began_from_ns == run.resume_from_ns:
                 events += searched.events
@@ -185,12 +200,15 @@ class _Worker:
 
 def _start_process() -> "subprocess.Popen[bytes]":
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    # Or glibc hands the arrays of each stretch back to the kernel, which must clear them for the next.
+    kept_heap = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(_KEPT_HEAP_BYTES))
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env={**os.environ, **one_thread, "PYTHONPATH": os.pathsep.join(sys.path)},
+        env={**os.environ, **one_thread, **kept_heap, "PYTHONPATH": os.pathsep.join(sys.path)},
+        pipesize=_PIPE_BYTES,
         start_new_session=True,  # Ctrl-C is for the replay to handle.
     )
 

@@ -33,19 +33,19 @@ def remove_glitches(steps: Floats, *, rate_hz: float, quantum_nanostrain: float)
         there, back = steps[first : first + 2]
         reach = max(4, round(PREPARATION.spike_neighbourhood_s * rate_hz))
         if there * back < 0 and min(abs(there), abs(back)) > PREPARATION.glitch_ratio * _around(
-            steps, first, 2, reach
+            sizes, first, 2, reach
         ):
-            steps[first : first + 2] = (there + back) / 2
+            steps[first : first + 2], sizes[first : first + 2] = (there + back) / 2, abs(there + back) / 2
             glitches.append(Glitch(first, "spike", float(abs(there))))
         elif abs(size) > PREPARATION.glitch_ratio * _around(
-            steps, index, 1, round(PREPARATION.offset_neighbourhood_s * rate_hz)
+            sizes, index, 1, round(PREPARATION.offset_neighbourhood_s * rate_hz)
         ):
-            steps[index] = 0.0
+            steps[index] = sizes[index] = 0.0
             glitches.append(Glitch(index, "offset", abs(size)))
     return glitches
 
 
-def _around(steps: Floats, index: int, length: int, reach: int) -> float:
+def _around(sizes: Floats, index: int, length: int, reach: int) -> float:
     """The largest step within `reach` of the `length` steps at `index`."""
-    before, after = steps[max(0, index - reach) : index], steps[index + length : index + length + reach]
-    return float(max(np.abs(before).max(initial=0), np.abs(after).max(initial=0)))
+    before, after = sizes[max(0, index - reach) : index], sizes[index + length : index + length + reach]
+    return float(max(before.max(initial=0), after.max(initial=0)))

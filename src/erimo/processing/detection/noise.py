@@ -8,6 +8,8 @@ import numpy as np
 from erimo.blocks import Bools, Floats
 from erimo.processing.detection.parameters import PREPARATION
 
+_LAGS = np.abs(np.subtract.outer(*[np.arange(PREPARATION.whitening_order + 1)] * 2))
+
 
 @dataclass(frozen=True)
 class Whitened:
@@ -37,13 +39,10 @@ def whiten(
             steps[row, :quiet_stop], present[row, :quiet_stop], rate_hz, 2 * rounding
         )
         order = min(PREPARATION.whitening_order, chunks.size // 25, chunks.shape[1] // 3)
-        covariance = np.array(
-            [np.vdot(chunks[:, lag:], chunks[:, : chunks.shape[1] - lag]) for lag in range(order + 1)]
-        )
-        covariance /= max(chunks.size, 1)
+        covariance = _autocovariance(chunks, order)
         # A gauge resting on one count shows no noise, yet may tip over at any time.
         floor = rounding * np.array([2.0, -1.0] + [0.0] * order)[: order + 1]
-        lags = np.abs(np.subtract.outer(np.arange(order + 1), np.arange(order + 1)))
+        lags = _LAGS[: order + 1, : order + 1]
         taps = np.linalg.solve((covariance + floor)[lags], np.eye(order + 1)[0])
         taps /= np.sqrt(max(taps @ covariance[lags] @ taps, taps @ floor[lags] @ taps))
         centred = np.where(present[row], steps[row] - drift, 0.0)
@@ -51,6 +50,14 @@ def whiten(
         filters.append(taps)
         sigmas.append(np.sqrt(max(covariance[0], floor[0])))
     return Whitened(errors, filters, np.array(sigmas), present, rate_hz)
+
+
+def _autocovariance(chunks: Floats, order: int) -> Floats:
+    """Within the rows, up to a lag of `order`. Zeros between them let one pass do for all."""
+    spaced = np.zeros((len(chunks) + 1, chunks.shape[1] + order))
+    spaced[:-1, : chunks.shape[1]] = chunks
+    row = spaced.ravel()
+    return np.asarray(np.correlate(row, row[: len(row) - order]) / max(chunks.size, 1))
 
 
 def _settled(present: Bools, order: int) -> Bools:

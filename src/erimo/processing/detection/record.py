@@ -64,6 +64,9 @@ class SlidingRecord:
     def forget_before(self, time_ns: int) -> None:
         while len(self._stretches) > 1 and self._stretches[0].times_ns[-1] < time_ns:
             self._stretches.popleft()
+        first = self._stretches[0]
+        if first.times_ns[0] < time_ns <= first.times_ns[-1]:
+            self._stretches[0] = first.between(time_ns, int(first.times_ns[-1]) + 1)
 
     def between(self, start_ns: int, end_ns: int) -> Stretch:
         parts = [

@@ -41,8 +41,8 @@ class Trigger:
         """Alarms for the cells that these samples complete."""
         times_ns = np.concatenate([self._pending_times_ns, times_ns])
         samples = np.concatenate([self._pending, nanostrain], axis=1)
-        starts_ns = np.arange(times_ns[0] // self.cell_ns, times_ns[-1] // self.cell_ns + 1) * self.cell_ns
-        edges = np.searchsorted(times_ns, starts_ns)
+        cells = times_ns // self.cell_ns
+        edges = np.append(0, np.flatnonzero(cells[1:] != cells[:-1]) + 1)
         done = int(edges[-1])
         self._pending_times_ns, self._pending = times_ns[done:], samples[:, done:]
         if done == 0:
@@ -61,21 +61,26 @@ class Trigger:
         )
         quick |= self._stands_out(bends, TRIGGER.middle_in_a_coda, count)
         slow = self._stands_out(_curvature(means, TRIGGER.slow_mean_cells) ** 2, TRIGGER.slow, count)
-        return [Alarm(int(starts_ns[cell]), slow=not quick[cell]) for cell in np.flatnonzero(quick | slow)]
+        return [
+            Alarm(int(cells[edges[at]]) * self.cell_ns, slow=not quick[at])
+            for at in np.flatnonzero(quick | slow)
+        ]
 
     def _stands_out(self, energies: Floats, band: StaLta, count: int) -> np.typing.NDArray[np.bool_]:
         """For each of the last `count` cells, whether any channel is above its background."""
         energies = energies[:, -(count + band.short + band.lag + band.long - 1) :]
         missing = np.isnan(energies)
-        valid_cells: Floats | int = band.long
+        share: Floats | float = 1 / band.long
         if missing.any():
             energies = np.where(missing, 0.0, energies)
             valid_cells = _running_sum((~missing).astype(np.float64), band.long)[:, :count]
+            share = 1 / np.where(valid_cells >= band.least_long, valid_cells, np.nan)
         short = _running_sum(energies[:, band.long + band.lag :], band.short)
-        long = _running_sum(energies[:, : count + band.long - 1], band.long) / np.maximum(valid_cells, 1)
-        above = short > band.short * band.stricter * self._energy_ratio * np.maximum(long, self._floor)
-        above &= valid_cells >= band.least_long
-        return np.asarray(above.any(axis=0))
+        limit = _running_sum(energies[:, : count + band.long - 1], band.long)
+        limit *= share
+        np.maximum(limit, self._floor, out=limit)
+        limit *= band.short * band.stricter * self._energy_ratio
+        return np.asarray((short > limit).any(axis=0))
 
 
 def _running_sum(values: Floats, length: int) -> Floats:
@@ -98,5 +103,5 @@ def _curvature(values: Floats, length: int) -> Floats:
 def _cell_means(values: Floats, starts: np.typing.NDArray[np.intp]) -> Floats:
     """NaN for a cell that lacks a sample, so that nothing triggers on a gap's edge."""
     lengths = np.diff(starts, append=values.shape[1])
-    means: Floats = np.add.reduceat(values, starts, axis=1) / np.maximum(lengths, 1)
+    means: Floats = np.add.reduceat(values, starts, axis=1) / lengths
     return means

@@ -30,6 +30,8 @@ def gauge_rows(channels: tuple[Channel, ...]) -> list[list[int]]:
 def group_means(values: Floats, factor: int) -> Floats:
     """Means of `factor` samples at a time; a last, short group is dropped."""
     count = values.shape[1] // factor
+    if factor == 1:
+        return values.copy()
     return np.asarray(values[:, : count * factor].reshape(len(values), count, factor).mean(axis=2))
 
 
@@ -43,11 +45,11 @@ class View:
         self.clipped: Bools = group_means(stretch.clipped.astype(np.float64), factor) > 0
         self.quanta_nanostrain = np.array([abs(channel.nanostrain_per_count) for channel in channels])
         self.trigger = self.index(trigger_ns)
-        for row in strain:
-            _bridge_short_gaps(row, max(1, self.samples(PREPARATION.bridged_gap_s)))
+        for row in np.flatnonzero(np.isnan(strain).any(axis=1)):
+            _bridge_short_gaps(strain[row], max(1, self.samples(PREPARATION.bridged_gap_s)))
         steps = np.diff(strain, prepend=strain[:, :1])
         self.present: Bools = ~np.isnan(steps)
-        self.steps: Floats = np.nan_to_num(steps)
+        self.steps: Floats = np.where(self.present, steps, 0.0)
         self.glitches: list[Glitch] = []
         for row, quantum in zip(self.steps, self.quanta_nanostrain, strict=True):
             self.glitches += remove_glitches(row, rate_hz=self.rate_hz, quantum_nanostrain=quantum)

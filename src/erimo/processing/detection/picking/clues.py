@@ -72,6 +72,9 @@ def measure_clues(
     def sharpest_between(start: Floats, stop: Floats) -> Floats:
         return np.asarray((rises * ((onsets > start[:, None]) & (onsets < stop[:, None]))).max(axis=1))
 
+    turns = np.full(len(s), np.nan)
+    turns[seen] = main.turn(s[seen], long[seen], 0.8 * lag[seen])
+
     def if_seen(values: Floats) -> Floats:
         return np.where(seen, values, np.nan)
 
@@ -91,7 +94,7 @@ def measure_clues(
         "onset_after_s": sharpest_between(s + brief, s + 2 * lag),
         "s_over_noise": np.where(seen, np.nan, np.log(s_peak)),
         "s_onset": main.rise(s, brief, 2 * brief),
-        "s_polarisation": if_seen(main.turn(s, long, 0.8 * lag)),
+        "s_polarisation": turns,
         "s_pulse": pulse_at_s,
         "s_sharp_pulse": sharp_at_s,
         "s_short_periods": white.rise(s, 2 * brief, 3 * brief),

@@ -24,8 +24,11 @@ class Band:
 
     @cached_property
     def envelope(self) -> Floats:
-        middles = np.arange(len(self.energy))
-        return self.level(middles - self._smoothing // 2, middles + (self._smoothing + 1) // 2)
+        """`level` over the samples around each."""
+        count, before, width = len(self.energy), self._smoothing // 2, self._smoothing
+        edges = np.clip(np.arange(-before, count + width - before), 0, count)
+        sums = self._sums[edges]
+        return np.asarray(np.maximum((sums[width:] - sums[:-width]) / (edges[width:] - edges[:-width]), 1.0))
 
     def _within(self, start: ArrayLike, stop: ArrayLike) -> tuple[Indices, Indices]:
         count = len(self.energy)
@@ -54,32 +57,27 @@ class Band:
         P strains the ground along its ray alone. S adds shear, even where it is no stronger.
         """
         at, rows = np.asarray(at), len(self._motion)
-
-        def pattern(start: ArrayLike, stop: ArrayLike) -> Floats:
-            first, last = self._within(start, stop)
-            mean = (self._products[last] - self._products[first]) / (last - first)[..., None, None]
-            mean = mean + np.eye(rows)
-            return np.asarray(
-                mean / np.trace(mean, axis1=-2, axis2=-1)[..., None, None] + 0.01 * np.eye(rows)
-            )
-
-        change = np.linalg.solve(pattern(at - np.asarray(before), at), pattern(at, at + np.asarray(after)))
-        return np.asarray(np.log(np.trace(change, axis1=-2, axis2=-1) / rows))
+        firsts, lasts = self._within([at - np.asarray(before), at], [at, at + np.asarray(after)])
+        start, stop = firsts.min(initial=len(self.energy)), lasts.max(initial=0)
+        motion = self._motion[:, start:stop]
+        products = np.zeros((rows, rows, motion.shape[1] + 1))
+        np.cumsum(motion[:, None] * motion, axis=2, out=products[:, :, 1:])
+        sums = products.take(lasts - start, axis=2) - products.take(firsts - start, axis=2)
+        means = np.moveaxis(sums / (lasts - firsts), (0, 1), (-2, -1)) + np.eye(rows)
+        earlier, later = means / np.einsum("...ii", means)[..., None, None] + 0.01 * np.eye(rows)
+        return np.asarray(np.log(np.einsum("...ii", np.linalg.solve(earlier, later)) / rows))
 
     @cached_property
     def _peaks(self) -> Floats:
-        """Row k has the greatest envelope of the 2^k samples from each on."""
-        table = np.tile(self.envelope, (len(self.envelope).bit_length(), 1))
+        """Row k has the greatest envelope of the 2^k samples from each on, where there are as many."""
+        table = np.empty((len(self.envelope).bit_length(), len(self.envelope)))
+        table[0] = self.envelope
         for order in range(1, len(table)):
-            half = 1 << order - 1
-            table[order, :-half] = np.maximum(table[order - 1, :-half], table[order - 1, half:])
+            half, count = 1 << order - 1, len(self.envelope) + 1 - (1 << order)
+            np.maximum(
+                table[order - 1, :count], table[order - 1, half : half + count], out=table[order, :count]
+            )
         return table
-
-    @cached_property
-    def _products(self) -> Floats:
-        products = np.zeros((len(self._motion), len(self._motion), len(self.energy) + 1))
-        np.cumsum(self._motion[:, None] * self._motion, axis=2, out=products[:, :, 1:])
-        return np.moveaxis(products, 2, 0)
 
 
 class Shaking:
