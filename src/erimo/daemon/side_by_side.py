@@ -101,7 +101,7 @@ class SideBySide:
 
     def catch_up(self) -> list[Event]:
         """The earthquakes that `defer` still owes."""
-        self._take_back(0)
+        self._take_back(len(self._workers))
         events = self._collect(0) + self._go_on_through(self._stretch)
         self._overlap, self._stretch = _last(self._overlap_samples, self._overlap + self._stretch), []
         return events

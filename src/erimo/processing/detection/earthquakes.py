@@ -5,6 +5,7 @@ why results do not depend on how the stream is cut into blocks.
 """
 
 from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -125,11 +126,9 @@ class EarthquakeDetector:
         """Read the trigger's record again, move the event on by what is found, and say what is new."""
         # The slow band rings for minutes after anything strong.
         wake_ends_ns = self._busy.end_ns + self._memory_ns // 2
-        in_a_wake = event.read_ns is None and event.alarm.slow and event.alarm.time_ns < wake_ends_ns
+        in_a_wake = not event.is_read and event.alarm.slow and event.alarm.time_ns < wake_ends_ns
         if not (in_a_wake or self._still_stands(event, now_ns)):
-            look = self._new_look(event.alarm, now_ns)
-            if look.shows_an_event:
-                event.take(look, now_ns)
+            event.take(self._new_look(event.alarm, now_ns))
         next_ns = None if ending else event.next_look_ns(now_ns)
         finding = self._finding(event, now_ns, is_last=next_ns is None)
         event.state = NEXT[event.state, finding]
@@ -144,7 +143,7 @@ class EarthquakeDetector:
         return [] if event.state in (State.TRIGGERED, State.DROPPED) else event.revise()
 
     def _finding(self, event: TrackedEvent, now_ns: int, *, is_last: bool) -> Finding:
-        if event.read_ns is None:
+        if not event.is_read:
             return Finding.NOTHING
         is_announced = event.state is State.ANNOUNCED
         if not (is_last or event.stands(now_ns)):
@@ -183,7 +182,8 @@ class EarthquakeDetector:
         ends_ns = [min(past.span.end_ns, past.claimed_until_ns) for past in self._past[-1:]]
         return Look(
             self._station,
-            View(stretch, self._channels, alarm.time_ns),
+            partial(View, stretch, self._channels, alarm.time_ns),
+            time_ns=now_ns,
             floor_ns=max(ends_ns, default=self._start_ns),
             cell_ns=self._cell_ns,
             slow=alarm.slow,
@@ -215,7 +215,7 @@ class EarthquakeDetector:
 
     def _spans(self) -> list[Span]:
         spans, pending = [reading.span for reading in self._past], self._candidate
-        if pending is None or pending.read_ns is None:
+        if pending is None or not pending.is_read:
             return spans
         return [*spans, Span(pending.reading.span.start_ns, self._clock_ns)]
 

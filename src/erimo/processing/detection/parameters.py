@@ -50,8 +50,10 @@ class Life(NamedTuple):
     """From this long after S, a moment is published even if the waves go on: as a lower bound."""
     whole_after_s_s: int = 40
     """If the record ends sooner after a doubtful S, that may have been P, and the moment is a lower bound."""
-    least_reading_s: int = 30
-    """No reading stands sooner: a spike or a jump may be the first edge of a long P pulse."""
+    least_reading_s: int = 55
+    """No reading of waves stands sooner. Before then, a second earthquake can seldom be told from S."""
+    least_glitch_reading_s: int = 30
+    """A spike or a jump may be the first edge of a long P pulse."""
     longest_gap_s: int = 600
     """After a longer gap nothing of the background is left, and detection starts afresh."""
     longest_rewind_s: int = 12 * 3600

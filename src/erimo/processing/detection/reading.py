@@ -1,5 +1,6 @@
 """One look at the record around a trigger: what it is, its picks and its size."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -164,50 +165,49 @@ class Analysis:
 class Look:
     """The first event from the trigger on. What lies before `floor_ns` belongs to an earlier one.
 
-    Whether there is one is quickly told. It is read only when asked, which spares a replay its early looks.
+    Nothing is worked out until it is asked for, which spares a replay its early looks.
     """
 
     def __init__(
         self,
         station: Station,
-        view: View,
+        new_view: Callable[[], View],
         *,
+        time_ns: int,
         floor_ns: int,
         cell_ns: int,
         slow: bool,
         distant_waves: bool,
         in_a_coda: bool,
     ) -> None:
-        self._station, self._view, self._distant_waves = station, view, distant_waves
-        self._floor, cell = view.index(floor_ns), view.samples(cell_ns / NS_PER_S)
-        self._onset = _confirmed_onset(view, self._floor, cell, slow=slow) if view.gauges else None
-        if self._onset is not None and in_a_coda and not _rises_from_coda(self._shaking):
-            self._onset = None
-        first = max(self._floor, view.trigger - 3 * cell)
-        self._glitches = [each for each in view.glitches if first <= each.index <= view.trigger + cell]
+        self._station, self._new_view, self.time_ns = station, new_view, time_ns
+        self._floor_ns, self._cell_ns, self._slow = floor_ns, cell_ns, slow
+        self._distant_waves, self._in_a_coda = distant_waves, in_a_coda
+
+    @cached_property
+    def shows_waves(self) -> bool:
+        return self._onset is not None and (not self._in_a_coda or _rises_from_coda(self._shaking))
 
     @property
     def shows_an_event(self) -> bool:
-        return self._onset is not None or bool(self._glitches)
+        return self.shows_waves or bool(self._glitches)
 
     @property
     def peak_ns(self) -> int | None:
-        return None if self._onset is None else self._view.time_ns(self._shaking.peak)
+        return self._view.time_ns(self._shaking.peak) if self.shows_waves else None
 
     @property
     def waves_have_passed(self) -> bool:
-        return self._onset is None or waves_span(self._shaking, self._onset).stop < len(self._view)
+        return not self.shows_waves or waves_span(self._shaking, self._shaking.onset).stop < len(self._view)
 
     @cached_property
     def reading(self) -> Reading:
-        if self._onset is None:
+        if not self.shows_waves:
             return _read_glitches(self._view, self._glitches)
         analysis = Analysis(self._station, self._shaking)
         verdict = analysis.verdict(distant_waves=self._distant_waves)
         while (follower := analysis.follower) is not None:
-            stop = follower - self._view.samples(1)
-            shaking = Shaking(self._view, floor=self._floor, onset=self._onset, stop=stop)
-            earlier = Analysis(self._station, shaking)
+            earlier = Analysis(self._station, self._shaking_until(follower - self._view.samples(1)))
             found = earlier.verdict(distant_waves=self._distant_waves)
             if not _stands_alone(earlier, found, analysis, verdict):
                 break
@@ -216,9 +216,35 @@ class Look:
         return replace(reading, flags=reading.flags | set(verdict.flags))
 
     @cached_property
+    def _view(self) -> View:
+        return self._new_view()
+
+    @cached_property
+    def _onset(self) -> int | None:
+        view = self._view
+        return _confirmed_onset(view, self._floor, self._cell, slow=self._slow) if view.gauges else None
+
+    @cached_property
     def _shaking(self) -> Shaking:
+        return self._shaking_until(len(self._view))
+
+    @cached_property
+    def _glitches(self) -> list[Glitch]:
+        view = self._view
+        first = max(self._floor, view.trigger - 3 * self._cell)
+        return [each for each in view.glitches if first <= each.index <= view.trigger + self._cell]
+
+    @property
+    def _floor(self) -> int:
+        return self._view.index(self._floor_ns)
+
+    @property
+    def _cell(self) -> int:
+        return self._view.samples(self._cell_ns / NS_PER_S)
+
+    def _shaking_until(self, stop: int) -> Shaking:
         assert self._onset is not None
-        return Shaking(self._view, floor=self._floor, onset=self._onset, stop=len(self._view))
+        return Shaking(self._view, floor=self._floor, onset=self._onset, stop=stop)
 
 
 def _stands_alone(earlier: Analysis, its_verdict: Verdict, later: Analysis, later_verdict: Verdict) -> bool:

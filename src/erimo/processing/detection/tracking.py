@@ -45,7 +45,7 @@ def reading_fields(reading: Reading) -> dict[str, Any]:
 
 
 class TrackedEvent:
-    """`due_ns` is the time of its next piece of work, and `read_ns` that of its last look.
+    """`due_ns` is the time of its next piece of work.
 
     Without `provisional`, its last revision is its only one.
     """
@@ -54,27 +54,37 @@ class TrackedEvent:
         self, station: Station, channels: tuple[Channel, ...], alarm: Alarm, due_ns: int, *, provisional: bool
     ) -> None:
         self._station, self._channels, self._provisional = station, channels, provisional
-        self._seen: Look | Reading | None = None
+        self._looks: list[Look] = []
+        self._amended: Reading | None = None
         self._id = f"{station.id}.{to_datetime(alarm.time_ns):%Y%m%dT%H%M%S}"
         self._last: Event | None = None
         self._background: Floats | None = None
         self._before: Stretch | None = None
         self._active_until_ns = self._known_peak_ns = alarm.time_ns
         self.alarm, self.due_ns, self.state = alarm, due_ns, State.TRIGGERED
-        self.read_ns: int | None = None
         self.may_end = False
         """Whether its last look can be the last. Any other only serves a provisional revision."""
 
     @property
-    def reading(self) -> Reading:
-        assert self._seen is not None
-        return self._seen.reading if isinstance(self._seen, Look) else self._seen
+    def is_read(self) -> bool:
+        return any(look.shows_an_event for look in self._looks)
 
-    def take(self, look: Look, now_ns: int) -> None:
+    @property
+    def reading(self) -> Reading:
+        return self._amended or self._last_look.reading
+
+    @property
+    def _last_look(self) -> Look:
+        return next(look for look in reversed(self._looks) if look.shows_an_event)
+
+    def take(self, look: Look) -> None:
         """A look may end the reading once the waves have passed, or if a later earthquake may have begun."""
-        self._seen, self.read_ns, age_s = look, now_ns, (now_ns - self.alarm.time_ns) / NS_PER_S
-        if age_s < LIFE.least_reading_s:
+        self._looks.append(look)
+        least_s = LIFE.least_reading_s if self._looks[0].shows_waves else LIFE.least_glitch_reading_s
+        now_ns = look.time_ns
+        if now_ns - self.alarm.time_ns < least_s * NS_PER_S or not look.shows_an_event:
             return
+        self._looks = [look]
         peak_ns = look.peak_ns or 0
         is_new_peak = peak_ns - self._known_peak_ns >= GROUPING.settling_s * NS_PER_S
         self.may_end = is_new_peak or look.waves_have_passed or self._is_past_s(now_ns)
@@ -108,7 +118,7 @@ class TrackedEvent:
             return []
         reading, last = self.reading, self._last
         if self.state is State.ANNOUNCED:
-            reading = _provisional(reading, self.read_ns or 0)
+            reading = _provisional(reading, self._last_look.time_ns)
         event = Event(
             id=self._id,
             revision=1 if last is None else last.revision + 1,
@@ -126,7 +136,8 @@ class TrackedEvent:
 
     def settle(self, record: SlidingRecord, now_ns: int) -> None:
         """The reading stands. An earthquake now waits for its step, anything else for its end."""
-        reading = self.reading
+        reading = self._amended = self.reading
+        self._looks = []
         if reading.kind == "local":
             self.due_ns = max(
                 reading.time_ns + LIFE.step_after_onset_s * NS_PER_S,
@@ -143,7 +154,7 @@ class TrackedEvent:
         """Take a later trigger as more of the same."""
         self._active_until_ns = max(self._active_until_ns, reading.span.end_ns)
         if reading.kind == self.reading.kind:
-            self._seen = replace(self.reading, flags=self.reading.flags | reading.flags)
+            self._amended = replace(self.reading, flags=self.reading.flags | reading.flags)
 
     def goes_on(self, record: SlidingRecord, now_ns: int) -> bool:
         """Watch a distant earthquake or a disturbance; false once it is over."""
@@ -162,7 +173,7 @@ class TrackedEvent:
             self._active_until_ns = now_ns
             peak = max(reading.peak_nanostrain, float(np.abs(wiggles).max()))
             clipped = {"clipped"} if recent.clipped.any() else set()
-            self._seen = replace(reading, peak_nanostrain=peak, flags=reading.flags | clipped)
+            self._amended = replace(reading, peak_nanostrain=peak, flags=reading.flags | clipped)
         self.due_ns = now_ns + _WATCH_INTERVAL_NS
         calm = now_ns - self._active_until_ns >= _CALM_S[reading.kind] * NS_PER_S
         return not calm and now_ns - reading.time_ns < _LONGEST_S[reading.kind] * NS_PER_S
@@ -201,7 +212,7 @@ class TrackedEvent:
             step = with_step_moment(step, reading.distance, self._station)
         if step is not None and step.lower_bound:
             flags.add("clipped")
-        self._seen = replace(reading, flags=reading.flags | flags)
+        self._amended = replace(reading, flags=reading.flags | flags)
         self.state = NEXT[self.state, Finding.OVER]
         return self.revise(step=step, offset=offset)
 
