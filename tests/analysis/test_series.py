@@ -46,3 +46,16 @@ def test_rain_is_summed():
     grid, counts = SampleGrid(START_NS, station.sensors[0].rate_hz), np.full((1, 60), 500, np.int32)
     blocks = [make_block(station, np.zeros((3, 60))), Block(("rain",), grid, 0, counts, counts > 0)]
     assert regular_series(station, blocks).readings["rain"][1:] == pytest.approx(3.0)
+
+
+@pytest.mark.parametrize("rate_hz", [0.01, 1 / 2400])
+def test_the_pieces_in_which_years_are_worked_leave_no_trace(rate_hz, monkeypatch):
+    station, random = make_station({"sample_rate_hz": rate_hz}), np.random.default_rng(0)
+    counts = random.integers(1, 1023, (3, round(12 * 86_400 * rate_hz)))
+    blocks = [make_block(station, counts, present=random.random(counts.shape) < 0.9)]
+    whole = regular_series(station, blocks)
+    monkeypatch.setattr("erimo.analysis.series._PIECE_NS", 31 * 3600 * 10**9)
+    in_pieces = regular_series(station, blocks)
+    assert np.isfinite(whole.nanostrain["AB"]).mean() > 0.7
+    np.testing.assert_array_equal(in_pieces.times_ns, whole.times_ns)
+    np.testing.assert_allclose(in_pieces.nanostrain["AB"], whole.nanostrain["AB"], atol=1e-7)

@@ -113,3 +113,11 @@ def test_a_file_that_is_no_database_is_named_and_left_alone(path):
     with pytest.raises(StorageError, match=r"sqlite: file is not a database"):
         Catalogue(path, writable=True)
     assert path.read_text() == "not a database " * 100
+
+
+def test_a_long_catalogue_read_a_few_at_a_time_is_whole(catalogue):
+    assert list(catalogue.each_latest()) == []
+    events = [make_event(id=str(each), time=START_NS + 10 * each * NS_PER_S) for each in range(300)]
+    catalogue.put_all([*reversed(events), make_event(id="7", revision=2, time=START_NS + 2995 * NS_PER_S)])
+    assert len(catalogue.latest()) == 300
+    assert list(catalogue.each_latest()) == catalogue.latest()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +17,9 @@ from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.reader import read_waveforms
 from erimo.processing.cells import Cells, add_block
-from erimo.processing.rezeroing import Offsets
+from erimo.processing.rezeroing import Offsets, with_offsets
 from erimo.storage.folder import DataFolder
-from erimo.storage.summaries import CELL_NS, SUMS, Summaries, with_summaries
+from erimo.storage.summaries import CELL_NS, SUMS, Span, Summaries, with_summaries
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
 
 HOUR_S = 3600
@@ -29,6 +29,11 @@ Progress = Callable[[int], None]
 _CELLS_PER_INTERVAL = 6
 _SLOWEST_SENSOR_S = 6 * HOUR_S
 _MOST_VALUES = 2_000_000
+# Years are worked through in pieces. A value draws on no cell that is further off than the margin.
+_PIECE_NS, _MARGIN_NS = 128 * NS_PER_DAY, NS_PER_DAY
+
+_Points = Callable[[str, int, int], tuple[Times, Floats, Floats]]
+"""Gives what `Cells.points` does, for a channel's cells that start between two times."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -79,7 +84,7 @@ def series_from_folder(
     series = stored_series(
         folder,
         (start_ns, end_ns),
-        offsets=folder.catalogue.latest(),
+        offsets=with_offsets(folder.catalogue.each_latest()),
         interval_s=interval_s,
         progress=progress,
     )
@@ -96,6 +101,7 @@ def stored_series(
 ) -> Series:
     """What `regular_series` makes of the stored samples. For whole hours it reads their summaries."""
     station, channels = folder.station, folder.station.as_stored().channels
+    offsets = with_offsets(offsets)
     if interval_s % HOUR_S:
         blocks = folder.read(*span_ns, channels=channels)
         return regular_series(station, blocks, offsets=offsets, interval_s=interval_s, progress=progress)
@@ -106,18 +112,24 @@ def stored_series(
                 progress(time_ns)
             yield time_ns
 
-    def read(summaries: Summaries) -> dict[str, Cells]:
+    def read(summaries: Summaries) -> Series:
         cells = _empty_cells(station, offsets, interval_s)
         covered, left = summaries.cover(
             [(name, SUMS) for name in cells], span_ns, CELL_NS, but_days=_days_of(offsets), track=track
         )
-        for name, part_ns in product(cells, covered):
-            cells[name].add_sums(*summaries.sums(name, *part_ns))
         for part_ns in left:
             _add_blocks(cells, folder.read(*part_ns, channels=channels), progress)
-        return cells
 
-    return _series_of(station, with_summaries(folder, read), interval_s)
+        def points(name: str, start_ns: int, end_ns: int) -> tuple[Times, Floats, Floats]:
+            piece = cells[name].between(start_ns, end_ns)
+            for first_ns, last_ns in covered:
+                if (from_ns := max(first_ns, start_ns)) < (until_ns := min(last_ns, end_ns)):
+                    piece.add_sums(*summaries.sums(name, from_ns, until_ns))
+            return piece.points()
+
+        return _series_of(station, points, [*covered, *_spans_ns(cells)], interval_s)
+
+    return with_summaries(folder, read)
 
 
 def _days_of(offsets: Sequence[Event]) -> Iterator[int]:
@@ -146,7 +158,9 @@ def regular_series(
     """From the first strain sample to the last. With none, the arrays are empty."""
     cells = _empty_cells(station, offsets, interval_s)
     _add_blocks(cells, blocks, progress)
-    return _series_of(station, cells, interval_s)
+    return _series_of(
+        station, lambda name, *span_ns: cells[name].between(*span_ns).points(), _spans_ns(cells), interval_s
+    )
 
 
 def _empty_cells(station: Station, offsets: Sequence[Event], interval_s: int) -> dict[str, Cells]:
@@ -164,11 +178,28 @@ def _add_blocks(cells: dict[str, Cells], blocks: Iterable[Block], progress: Prog
             progress(block.end_ns)
 
 
-def _series_of(station: Station, cells: dict[str, Cells], interval_s: int) -> Series:
-    interval_ns = interval_s * NS_PER_S
-    points = {name: each.points() for name, each in cells.items()}
-    stamps_ns = _stamps_ns([points[name][0] for name in station.channel_names], interval_ns)
-    values = {name: _at_stamps(cells[name].channel, *points[name], stamps_ns, interval_ns) for name in cells}
+def _spans_ns(cells: dict[str, Cells]) -> list[Span]:
+    return [span_ns for each in cells.values() if (span_ns := each.span_ns())]
+
+
+def _series_of(station: Station, points: _Points, spans_ns: list[Span], interval_s: int) -> Series:
+    """All cells lie within `spans_ns`."""
+    interval_ns, channels = interval_s * NS_PER_S, station.as_stored().channels
+    ends_ns, spacings, pieces_ns = [], {}, _pieces_ns(spans_ns, interval_ns)
+    for channel in channels:
+        own_ends_ns, spacings[channel.name] = _ends_and_spacing(
+            channel, (points(channel.name, *each)[0] for each in pieces_ns), interval_ns
+        )
+        if channel.name in station.channel_names:
+            ends_ns += own_ends_ns
+    stamps_ns = _stamps_ns(ends_ns, interval_ns)
+    values = {channel.name: np.full(len(stamps_ns), np.nan) for channel in channels}
+    for channel, (start_ns, end_ns) in product(channels, pieces_ns):
+        own = slice(*np.searchsorted(stamps_ns, [start_ns, end_ns]))
+        near = points(channel.name, start_ns - _MARGIN_NS, end_ns + _MARGIN_NS)
+        values[channel.name][own] = _at_stamps(
+            channel, *near, stamps_ns[own], interval_ns, spacings[channel.name]
+        )
     breaks_ns = {
         channel.name: np.array([each.start_ns for each in channel.calibrations], dtype=np.int64)
         for channel in station.channels
@@ -180,8 +211,18 @@ def _series_of(station: Station, cells: dict[str, Cells], interval_s: int) -> Se
     return Series(stamps_ns, interval_s, nanostrain, values, breaks_ns)
 
 
-def _stamps_ns(times_ns: list[Times], interval_ns: int) -> Times:
-    ends_ns = [int(each[end]) for each in times_ns if len(each) for end in (0, -1)]
+def _pieces_ns(spans_ns: list[Span], interval_ns: int) -> list[Span]:
+    """Longer intervals than an hour are few, and are judged against the whole record, so they make one."""
+    if not spans_ns:
+        return [(0, 0)]
+    start_ns = min(spans_ns)[0] // interval_ns * interval_ns
+    end_ns = (max(each for _, each in spans_ns) // interval_ns + 1) * interval_ns
+    if interval_ns > HOUR_S * NS_PER_S:
+        return [(start_ns, end_ns)]
+    return list(pairwise([*range(start_ns, end_ns, _PIECE_NS), end_ns]))
+
+
+def _stamps_ns(ends_ns: list[int], interval_ns: int) -> Times:
     if not ends_ns:
         return np.empty(0, np.int64)
     first, last = -(-min(ends_ns) // interval_ns), max(ends_ns) // interval_ns
@@ -193,8 +234,26 @@ def _stamps_ns(times_ns: list[Times], interval_ns: int) -> Times:
     return np.arange(first, last + 1, dtype=np.int64) * interval_ns
 
 
+def _ends_and_spacing(channel: Channel, pieces: Iterable[Times], interval_ns: int) -> tuple[list[int], float]:
+    """The first and last of the times, if there are any, and their usual spacing in intervals."""
+    times_ns = np.concatenate(list(pieces))
+    ends_ns = [*times_ns[:1].tolist(), *times_ns[-1:].tolist()]
+    if len(times_ns) < 2:
+        return ends_ns, float(1e9 / channel.rate_hz) / interval_ns
+    # A sensor in a table may have a value only in every few rows, so its rate says little.
+    longest_ns = (_SLOWEST_SENSOR_S if isinstance(channel, Sensor) else HOUR_S) * NS_PER_S
+    usual_ns = float(np.median(np.diff(times_ns), overwrite_input=True))
+    return ends_ns, min(usual_ns, max(interval_ns, longest_ns)) / interval_ns
+
+
 def _at_stamps(
-    channel: Channel, times_ns: Times, values: Floats, sizes: Floats, stamps_ns: Times, interval_ns: int
+    channel: Channel,
+    times_ns: Times,
+    values: Floats,
+    sizes: Floats,
+    stamps_ns: Times,
+    interval_ns: int,
+    spacing: float,
 ) -> Floats:
     if not len(times_ns) or not len(stamps_ns):
         return np.full(len(stamps_ns), np.nan)
@@ -203,11 +262,6 @@ def _at_stamps(
     if kind == "rain":
         heard, total = _by_interval(places, count, np.ones(len(places)), values * sizes)
         return np.where(heard > 0, total, np.nan)
-    # A sensor in a table may have a value only in every few rows, so its rate says little.
-    spacing = float(1e9 / channel.rate_hz) / interval_ns
-    if len(places) > 1:
-        longest_s = _SLOWEST_SENSOR_S if kind else HOUR_S
-        spacing = min(float(np.median(np.diff(places))), max(1, longest_s * NS_PER_S / interval_ns))
     if spacing > 0.4:
         return _interpolated(places, values, count, spacing, cubic=kind != "discharge")
     if kind == "discharge" or interval_ns > HOUR_S * NS_PER_S:

@@ -1,7 +1,7 @@
 """Tides and the response to weather."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from erimo.analysis.tides import fit, model_file, results
@@ -15,6 +15,7 @@ from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.events import Event
 from erimo.extras import require
+from erimo.processing.rezeroing import with_offsets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,6 +90,7 @@ def fit_tides(record: Record, *, note: Note = warn, progress: Note | None = None
     >>> figure = tides.figure()
     """
     station = as_record(record).station
+    record = replace(record, events=with_offsets(record.events))
     load_strains(station)  # A fault in the load's files should not wait for the reading of years.
     series, fits, faults = record.hourly_points(progress), [], []
     for channel in station.channels:

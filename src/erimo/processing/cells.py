@@ -72,6 +72,22 @@ class Cells:
         self._numbers.append(starts_ns // self._cell_ns)
         self._sums.append(np.array([sizes, lags_ns, totals]))
 
+    def span_ns(self) -> tuple[int, int] | None:
+        """From the start of the first cell that has samples to the end of the last."""
+        ends = [int(each[end]) for each in self._numbers if len(each) for end in (0, -1)]
+        return (min(ends) * self._cell_ns, (max(ends) + 1) * self._cell_ns) if ends else None
+
+    def between(self, start_ns: int, end_ns: int) -> "Cells":
+        """A copy of the cells that start in this time."""
+        part = Cells(self.channel, self._offsets, self._cell_ns)
+        limits = -(-start_ns // self._cell_ns), -(-end_ns // self._cell_ns)
+        for numbers, sums in zip(self._numbers, self._sums, strict=True):
+            if len(numbers) and numbers[0] < limits[1] and numbers[-1] >= limits[0]:
+                wanted = slice(*np.searchsorted(numbers, limits))
+                part._numbers.append(numbers[wanted])
+                part._sums.append(sums[:, wanted])
+        return part
+
     def sums(self) -> tuple[Times, Floats]:
         """Each cell's start, and three rows: its samples' number, summed lags in ns and summed values."""
         numbers, places = np.unique(np.concatenate(self._numbers), return_inverse=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from erimo.blocks import Floats, Times
 from erimo.config.tides import ChannelModel
-from erimo.physics.tides.waves import constituent_phasors
+from erimo.physics.tides.waves import constituent_shares, summed_phasors
 
 
 def tide_nanostrain(model: ChannelModel, times_ns: Times) -> Floats:
@@ -15,7 +15,8 @@ def tide_nanostrain(model: ChannelModel, times_ns: Times) -> Floats:
         each.amplitude_nanostrain * np.exp(-1j * np.radians(each.phase_deg))
         for each in model.constituents.values()
     ]
-    return np.asarray((np.array(amplitudes) @ constituent_phasors(model.constituents, times_ns)).real)
+    (tide,) = summed_phasors(np.array([amplitudes]) @ constituent_shares(model.constituents), times_ns)
+    return np.array(tide.real)
 
 
 def weather_nanostrain(

@@ -42,6 +42,11 @@ def measure_offset(
     return float(solution[0]), math.sqrt(variance * crowding * inverse[0, 0])
 
 
+def with_offsets(events: Iterable[Event]) -> list[Event]:
+    """Those that record a jump of the instrument."""
+    return [event for event in events if event.offset is not None]
+
+
 @dataclass(frozen=True, slots=True)
 class Offsets:
     """One channel's offsets, in the order in which they end."""

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _log = logging.getLogger(__name__)
 
 _BUSY_TIMEOUT_S = 30
 _LONGEST_UNSEEN_S = 20
+_EVENTS_AT_ONCE = 128
 _LAST_REVISIONS = """
     FROM revisions AS last WHERE time_ns >= ? AND time_ns < ?
     AND revision = (SELECT max(revision) FROM revisions WHERE id = last.id)
@@ -159,6 +161,14 @@ class Catalogue:
         self._warn_if_incomplete()
         with self._reading():
             return self._events(f"SELECT event {_LAST_REVISIONS} ORDER BY time_ns", *_span(start_ns, end_ns))
+
+    def each_latest(self) -> Iterator[Event]:
+        """All that `latest` gives, read a few at a time, since decades of events would fill the memory."""
+        with self._reading() as connection:
+            rows = connection.execute("SELECT DISTINCT time_ns FROM revisions ORDER BY time_ns")
+            limits_ns = [time_ns for (time_ns,) in islice(rows, _EVENTS_AT_ONCE, None, _EVENTS_AT_ONCE)]
+        for span_ns in pairwise([None, *limits_ns, None]):
+            yield from self.latest(*span_ns)
 
     def revisions(self, event_id: str) -> list[Event]:
         """Every revision of an event, oldest first."""

@@ -4,9 +4,10 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from operator import itemgetter
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -100,25 +101,22 @@ class Tracer:
 
 def archived_days(data_dir: Path, among: range | None = None) -> dict[int, str]:
     """Each day since 1970 that has files in the archive, with a text that changes when they do."""
-    files: dict[bool, list[tuple[str, int, os.DirEntry[str]]]] = {False: [], True: []}
+    # Resampled files say nothing new, unless that location is the station's own.
+    raw, resampled, has_raw = defaultdict[int, str](str), defaultdict[int, str](str), False
     for year_folder in data_dir.glob("archive/[12][0-9][0-9][0-9]"):
         eve = (date(int(year_folder.name), 1, 1) - date(1970, 1, 1)).days - 1
         if among is not None and (among.stop <= eve or among.start > eve + 366):
             continue
-        for folder in year_folder.glob("*/*/*.D/"):
-            for entry in os.scandir(folder):
-                if (parts := _DAY_FILE.fullmatch(entry.name)) and parts[2] == year_folder.name:
-                    files[parts[1] == LOCATION].append((entry.name, eve + int(parts[3]), entry))
-    days: dict[int, str] = defaultdict(str)
-    # Resampled files say nothing new, unless that location is the station's own.
-    for _, day, entry in sorted(files[False] or files[True], key=itemgetter(0)):
-        if among is None or day in among:
-            try:
-                status = entry.stat()
-            except FileNotFoundError:
-                continue
-            days[day] += f"{status.st_size}:{status.st_mtime_ns} "
-    return days
+        entries = [entry for folder in year_folder.glob("*/*/*.D/") for entry in os.scandir(folder)]
+        for entry in sorted(entries, key=attrgetter("name")):
+            if (parts := _DAY_FILE.fullmatch(entry.name)) and parts[2] == year_folder.name:
+                day, is_raw = eve + int(parts[3]), parts[1] != LOCATION
+                has_raw |= is_raw
+                if (is_raw or not has_raw) and (among is None or day in among):
+                    with suppress(FileNotFoundError):
+                        status = entry.stat()
+                        (raw if is_raw else resampled)[day] += f"{status.st_size}:{status.st_mtime_ns} "
+    return raw if has_raw else resampled
 
 
 def all_traces(station: Station) -> list[Trace]:

@@ -129,12 +129,13 @@ def analyse(
     )
     water = next((forcing for forcing in forcings if forcing.is_water), None)
     known = np.all([forcing.known for forcing in forcings], axis=0)
-    # A withdrawn offset is one that the engineer has called true strain.
-    true_ns = [
-        event.time_ns
-        for event in events
-        if event.offset is None and (event.kind != "disturbance" or DECLARED in event.flags)
-    ]
+    offsets, true_ns = [], []
+    for event in events:
+        if event.offset is not None:
+            offsets.append(event)
+        # A withdrawn offset is one that the engineer has called true strain.
+        elif event.kind != "disturbance" or DECLARED in event.flags:
+            true_ns.append(event.time_ns)
     gauges, too_short = [], []
     for name, hourly in strain.items():
         starting(name)
@@ -163,7 +164,7 @@ def analyse(
                 jumps=tuple(sorted(days.jumps + model.gap_jumps, key=lambda jump: jump.start_h)),
                 catalogued=tuple(
                     event
-                    for event in events
+                    for event in offsets
                     if event.offset
                     and name in event.offset.nanostrain
                     and series.times_ns[0] <= event.time_ns <= series.times_ns[-1]

@@ -11,6 +11,7 @@ from erimo.analysis.tides import lags, weather
 from erimo.analysis.tides.gain import RunningM2, running_m2
 from erimo.analysis.tides.harmonic import LEAST_HOURS, HarmonicFit, as_recorded, fit_harmonics
 from erimo.analysis.tides.harmonic import resolvable as resolvable
+from erimo.analysis.tides.lazy import product
 from erimo.analysis.tides.parts import Offset, Parts, split_record
 from erimo.analysis.tides.prediction import body_strain, load_strains
 from erimo.analysis.tides.regression import Solution, blockwise_variance, noise_variance
@@ -108,12 +109,12 @@ def fit_tides(station: Station, channel: Channel, series: Series) -> TideFit:
             f"{channel.name}: tides need {LEAST_HOURS} hours of strain that moves, but there are {count}"
         )
     rows, solution, tied = fit.rows, fit.solution, TiedWaves(fit, times_ns)
-    plain, loads = as_recorded(solution, fit.names), load_strains(station)
+    running, loads = _running_m2(fit, times_ns), load_strains(station)
     further = tied.variances(solution) + fit.lag_variances
     constituents = {
         name: _constituent(station, channel, name, seen, free, loads.get(name))
         for name, seen, free in zip(
-            fit.names, _waves(fit, plain, tied.variances(plain)), _waves(fit, solution, further), strict=True
+            fit.names, _recorded_waves(fit, tied), _waves(fit, solution, further), strict=True
         )
     }
     sigmas = np.sqrt(blockwise_variance(rows.astype(np.float64), solution) + further)
@@ -141,7 +142,7 @@ def fit_tides(station: Station, channel: Channel, series: Series) -> TideFit:
         constituents=constituents,
         responses=responses,
         offsets=offsets,
-        running_m2=_running_m2(fit, times_ns),
+        running_m2=running,
         model=_levelled(model, times_ns, parts.corrected),
         parts=parts,
         notes=fit.notes + _notes(station, channel, tied),
@@ -150,7 +151,9 @@ def fit_tides(station: Station, channel: Channel, series: Series) -> TideFit:
 
 def _running_m2(fit: HarmonicFit, times_ns: Times) -> RunningM2:
     is_m2 = np.array(fit.names) == "M2"
-    m2, rest = (np.diff((fit.amplitudes * chosen) @ fit.phasors)[fit.rows] for chosen in (is_m2, ~is_m2))
+    m2, rest = (
+        np.diff(product(fit.phasors.T, fit.amplitudes * chosen))[fit.rows] for chosen in (is_m2, ~is_m2)
+    )
     others = [rest.real, *(each.changes[fit.rows] for each in fit.weather)]
     return running_m2(times_ns[fit.rows], fit.changes, m2, others, fit.noisier)
 
@@ -172,6 +175,11 @@ def _notes(station: Station, channel: Channel, tied: TiedWaves) -> list[str]:
         for what, guessed in guesses.items()
         if guessed
     ]
+
+
+def _recorded_waves(fit: HarmonicFit, tied: TiedWaves) -> list[_Wave]:
+    plain = as_recorded(fit.solution, fit.names)
+    return _waves(fit, plain, tied.variances(plain))
 
 
 def _waves(fit: HarmonicFit, solution: Solution, further_variances: Floats) -> list[_Wave]:

@@ -1,15 +1,25 @@
 """The one harmonic fit: tidal waves and the response to weather, in a gauge's changes from hour to hour."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from erimo.analysis.tides import lags, weather
-from erimo.analysis.tides.regression import Solution, solve_robustly, weighted_products
+from erimo.analysis.tides.lazy import (
+    LazyTable,
+    Table,
+    WaveSums,
+    beside,
+    columns_of,
+    pieces,
+    product,
+    weighted_products,
+)
+from erimo.analysis.tides.regression import Solution, solve_robustly
 from erimo.blocks import Bools, Floats, Times
 from erimo.config.environment import Sensor
-from erimo.physics.tides.waves import CONSTITUENTS, Phasors, constituent_phasors, wave_phasors
+from erimo.physics.tides.waves import CONSTITUENTS, WAVES, Phasors, constituent_shares, wave_phasors
 
 LEAST_HOURS = 48
 MAIN_WAVES = ("Q1", "O1", "P1", "K1", "N2", "M2", "S2", "K2")
@@ -37,7 +47,7 @@ class HarmonicFit:
     """The times, by number, whose change to the next was fitted."""
     changes: Floats
     names: list[str]
-    phasors: Phasors
+    phasors: Table
     """A row for each of `names`, at every time."""
     weather: list[WeatherTerm]
     noisier: Bools
@@ -53,7 +63,7 @@ class HarmonicFit:
 
     @property
     def tide(self) -> Floats:
-        return np.asarray((self.amplitudes @ self.phasors).real)
+        return product(self.phasors.T, self.amplitudes).real
 
     @property
     def weather_strain(self) -> Floats:
@@ -73,8 +83,9 @@ def fit_harmonics(
     hours, notes = rows.astype(np.float64), list[str]()
     columns, noisier = _sensor_columns(readings, rows, notes)
     names = resolvable(times_ns[rows], among)
-    phasors = constituent_phasors(names, times_ns)
-    whole = solve_robustly(hours, _design(phasors, columns.values(), rows), changes[rows], noisier)
+    waves = WaveSums(WAVES, constituent_shares(names), times_ns)
+    design = beside(waves.changes(rows), *(_at_rows(each, rows) for each in columns.values()))
+    whole = solve_robustly(hours, design, changes[rows], noisier)
     solution, counts, lag_variances = lags.shortened(hours, whole, [len(each) for each in columns.values()])
     terms, column = [], 2 * len(names)
     for (sensor, own), count in zip(columns.items(), counts, strict=True):
@@ -92,7 +103,7 @@ def fit_harmonics(
         rows=rows,
         changes=changes[rows],
         names=names,
-        phasors=phasors,
+        phasors=waves.phasors().T,
         weather=terms,
         noisier=noisier,
         solution=solution,
@@ -101,9 +112,8 @@ def fit_harmonics(
     )
 
 
-def _design(phasors: Phasors, sensors: Iterable[Floats], rows: Times) -> Floats:
-    waves = (np.diff(each)[rows] for part in (phasors.real, phasors.imag) for each in part)
-    return np.array([*waves, *(each[rows] for own in sensors for each in own)]).T
+def _at_rows(columns: Floats, rows: Times) -> LazyTable:
+    return LazyTable(len(rows), len(columns), lambda part: columns.take(rows[part], axis=1).T)
 
 
 def resolvable(times_ns: Times, among: Collection[str] = CONSTITUENTS) -> list[str]:
@@ -112,8 +122,10 @@ def resolvable(times_ns: Times, among: Collection[str] = CONSTITUENTS) -> list[s
     On an unbroken record this is close to Rayleigh's rule. Unlike that, it also sees what gaps hide.
     """
     candidates = sorted((CONSTITUENTS[name] for name in among), key=lambda wave: -abs(wave.height_m))
-    phasors = wave_phasors(candidates, times_ns)
-    overlaps = phasors.conj() @ phasors.T / len(times_ns)
+    phasors = LazyTable(
+        len(times_ns), len(candidates), lambda part: wave_phasors(candidates, times_ns[part]).T
+    )
+    overlaps = np.sum([rows.conj().T @ rows for _, rows in pieces(phasors)], axis=0) / len(times_ns)
     chosen = [0]
     for number in range(1, len(candidates)):
         shared = overlaps[number, chosen] @ np.linalg.solve(
@@ -159,16 +171,15 @@ def _sensor_columns(
 def as_recorded(solution: Solution, names: Sequence[str]) -> Solution:
     """For the waves alone. They take in the weather's own tides, and the rest of it is noise."""
     count = 2 * len(names)
-    waves, sensors = np.split(solution.design, [count], axis=1)
-    weather_changes = sensors @ solution.coefficients[count:]
-    inverse_normal = np.linalg.pinv(weighted_products(waves, solution.weights), hermitian=True)
-    weather_waves = inverse_normal @ (waves.T @ (solution.weights * weather_changes))
-    rest = weather_changes - waves @ weather_waves
+    normal = weighted_products(solution.design, solution.weights)
+    inverse_normal = np.linalg.pinv(normal[:count, :count], hermitian=True)
+    weather_waves = inverse_normal @ normal[:count, count:] @ solution.coefficients[count:]
+    rest = product(solution.design, np.concatenate([-weather_waves, solution.coefficients[count:]]))
     return replace(
         solution,
         coefficients=solution.coefficients[:count] + weather_waves,
         inverse_normal=np.asarray(inverse_normal),
         residuals=solution.residuals + rest,
         scales=np.hypot(solution.scales, rest.std()),
-        design=waves,
+        design=columns_of(solution.design, range(count)),
     )

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from erimo.analysis.tides.regression import Solution, block_sums, blockwise_variance, weighted_products
+from erimo.analysis.tides.lazy import beside, columns_of, product, weighted_products
+from erimo.analysis.tides.regression import Solution, block_sums, blockwise_variance
 from erimo.blocks import Floats
 
 _SPANS_H = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16), (17, 32))
@@ -56,15 +57,18 @@ def shortened(hours: Floats, whole: Solution, widths: Sequence[int]) -> tuple[So
         return models.fit([*counts[:sensor], count, *counts[sensor + 1 :]])
 
     for sensor, width in enumerate(widths):
-        trials = [having(sensor, count) for count in range(width + 1)]
-        without, at_once, lagged = (_power(trials[count][1]) for count in (0, 1, width))
-        parts = [models.part(*trials[lag + 1], sensor, lag) for lag in range(1, width)]
+        powers, sizes = [_power(having(sensor, 0)[1])], []
+        for lag in range(width):
+            kept, trial = having(sensor, lag + 1)
+            powers.append(_power(trial))
+            sizes.append(models.part(kept, trial, sensor, lag))
+        (without, at_once, lagged), parts = (*powers[:2], powers[-1]), sizes[1:]
         needed = [lag for lag, (size, sigma) in enumerate(parts, 1) if size > _SIGMAS * sigma]
         counts[sensor] = 1
         if needed and at_once - lagged > min(_OF_RESIDUALS * at_once, _OF_RESPONSE * (without - lagged)):
             # A response that fades has a tail too faint to be seen, so one more span is kept.
             counts[sensor] = min(max(needed) + 2, width)
-        if parts and not _is_prompt(models.part(*trials[1], sensor, 0)[0], parts):
+        if parts and not _is_prompt(sizes[0][0], parts):
             doubtful.append(sensor)
     kept, chosen = models.fit(counts)
     variances, own = np.zeros(len(kept)), blockwise_variance(hours, chosen)
@@ -102,18 +106,16 @@ class _Models:
     def __init__(self, hours: Floats, whole: Solution, widths: Sequence[int]) -> None:
         self._hours, self._whole = hours, whole
         self._firsts = len(whole.coefficients) - sum(widths) + np.cumsum([0, *widths])
-        self._values = whole.design @ whole.coefficients + whole.residuals
-        self._normal = weighted_products(whole.design, whole.weights)
-        self._sums = (whole.weights * self._values) @ whole.design
+        self._values = product(whole.design, whole.coefficients) + whole.residuals
+        products = weighted_products(beside(whole.design, self._values[:, None]), whole.weights)
+        self._normal, self._sums = products[:-1, :-1], products[:-1, -1]
 
     def fit(self, counts: Sequence[int]) -> tuple[list[int], Solution]:
         kept = list(range(self._firsts[0]))
         kept += [first + n for first, count in zip(self._firsts, counts, strict=False) for n in range(count)]
         inverse = np.asarray(np.linalg.pinv(self._normal[np.ix_(kept, kept)], hermitian=True))
-        is_leading = kept == list(range(len(kept)))  # Those need no copy.
-        design = self._whole.design[:, : len(kept)] if is_leading else self._whole.design[:, kept]
-        coefficients = inverse @ self._sums[kept]
-        residuals = self._values - design @ coefficients
+        design, coefficients = columns_of(self._whole.design, kept), inverse @ self._sums[kept]
+        residuals = self._values - product(design, coefficients)
         return kept, replace(
             self._whole, coefficients=coefficients, inverse_normal=inverse, residuals=residuals, design=design
         )

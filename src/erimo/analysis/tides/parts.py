@@ -14,6 +14,7 @@ _OUTLIER_SIGMAS, _OFFSET_SIGMAS = 6, 15
 _LEAST_OFFSET_NANOSTRAIN = 5.0
 _LONGEST_OFFSET_HOURS = 6
 _DRIFT_SIGMA_HOURS = 12
+_HOURS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,10 +78,14 @@ def _smoothed(values: Floats, disturbed: Bools) -> Floats:
         return np.convolve(series, window * lags**power)[lags[-1] : lags[-1] + len(series)]
 
     for start, stop in true_runs(~np.isnan(values)):
-        weights = np.where(disturbed[start:stop], 1e-12, 1.0)
         level = np.median(values[start:stop])
-        s0, s1, s2 = (moment(weights, power) for power in range(3))
-        y0, y1 = (moment(weights * (values[start:stop] - level), power) for power in range(2))
-        s2 = s2 + 1e-6 * s0
-        result[start:stop] = level + (s2 * y0 - s1 * y1) / (s0 * s2 - s1**2)
+        for first in range(start, stop, _HOURS_AT_ONCE):
+            last = min(first + _HOURS_AT_ONCE, stop)
+            near = slice(max(start, first + lags[0]), min(stop, last + lags[-1]))
+            weights = np.where(disturbed[near], 1e-12, 1.0)
+            s0, s1, s2 = (moment(weights, power) for power in range(3))
+            y0, y1 = (moment(weights * (values[near] - level), power) for power in range(2))
+            s2 = s2 + 1e-6 * s0
+            line = level + (s2 * y0 - s1 * y1) / (s0 * s2 - s1**2)
+            result[first:last] = line[first - near.start : last - near.start]
     return result

@@ -10,7 +10,18 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
-from erimo.blocks import Bools, Floats
+from erimo.analysis.tides.lazy import (
+    LazyTable,
+    Table,
+    beside,
+    columns_of,
+    held_if_short,
+    pieces,
+    product,
+    rows_of,
+    weighted_products,
+)
+from erimo.blocks import Bools, Floats, Times
 from erimo.physics.robust import SIGMA_PER_MAD, robust_sigma
 
 _KNOT_HOURS = 72
@@ -19,8 +30,6 @@ _STORM_HOURS, _WORST_STORM = 9, 8.0
 _HUBER_ROUNDS, _MOST_ROUNDS = 3, 30
 _LEAST_SCALE_NANOSTRAIN = 1e-4
 _SETTLED = 1e-3
-# Years are worked through in pieces, which stay in the processor's cache and need no copy of the whole.
-_ROWS_AT_ONCE, _KNOTS_AT_ONCE = 1024, 16
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,47 +42,42 @@ class Solution:
     scales: Floats
     """The residuals' robust standard deviation, which is larger in a storm."""
     weights: Floats
-    design: Floats
+    design: Table
     """With the part that the drift could take removed from each column."""
 
 
-def solve_robustly(hours: Floats, design: Floats, changes: Floats, noisier: Bools) -> Solution:
+def solve_robustly(hours: Floats, design: Table, changes: Floats, noisier: Bools) -> Solution:
     """The changes marked `noisier`, such as those with no pressure reading, get a scale of their own."""
-    weights, table = np.ones(len(changes)), np.empty((len(changes), design.shape[1] + 1))
-    table[:, :-1], table[:, -1] = design, changes
+    weights, table = np.ones(len(changes)), held_if_short(beside(design, changes[:, None]))
     # A first guess at the outliers, so that one of a million counts does not lead the fit astray.
-    departures = np.abs(changes - np.median(changes))
-    weights[departures > 20 * np.quantile(departures, 0.75) + 1] = 1e-12
-    coefficients = np.zeros(design.shape[1])
-    drift, freed = _Drift(hours), np.empty(table.shape)
+    weights[_is_far_out(changes)] = 1e-12
+    coefficients, drift = np.zeros(design.shape[1]), _Drift(hours)
     for number in range(_MOST_ROUNDS):
-        drift.remove(table, weights, out=freed)
+        freed = drift.removed(table, weights)
         normal = weighted_products(freed, weights)
         inverse_normal = np.linalg.pinv(normal[:-1, :-1], hermitian=True)
         earlier, coefficients = coefficients, inverse_normal @ normal[:-1, -1]
-        residuals = freed[:, -1] - freed[:, :-1] @ coefficients
+        residuals = product(freed, np.append(-coefficients, 1))
         usual = _scales(residuals, noisier)
         scales = _with_storms(residuals, usual)
         settled = number > _HUBER_ROUNDS and np.abs(coefficients - earlier).max() < _SETTLED
         if settled or number == _MOST_ROUNDS - 1:
             break
-        sizes = np.maximum(np.abs(residuals) / scales, 1e-9)
-        if number < _HUBER_ROUNDS:
-            weights = np.minimum(1, _HUBER / sizes) * np.minimum(1, 30 / sizes)
-        else:
-            weights = np.maximum(0, 1 - (sizes / _BISQUARE) ** 2) ** 2
-        weights *= (usual.min() / usual) ** 2
-    return Solution(coefficients, np.asarray(inverse_normal), residuals, scales, weights, freed[:, :-1])
+        weights = _weights(residuals / scales, is_early=number < _HUBER_ROUNDS) * (usual.min() / usual) ** 2
+    design = held_if_short(columns_of(freed, range(len(coefficients))))
+    return Solution(coefficients, np.asarray(inverse_normal), residuals, scales, weights, design)
 
 
-def weighted_products(table: Floats, weights: Floats) -> Floats:
-    """The weighted sum of products of each two columns."""
-    total = np.zeros((table.shape[1], table.shape[1]))
-    for start in range(0, len(table), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        scaled = table[rows] * np.sqrt(weights[rows, None])
-        total += scaled.T @ scaled
-    return total
+def _is_far_out(changes: Floats) -> Bools:
+    departures = np.abs(changes - np.median(changes))
+    return np.asarray(departures > 20 * np.quantile(departures, 0.75) + 1)
+
+
+def _weights(sigmas: Floats, *, is_early: bool) -> Floats:
+    sizes = np.maximum(np.abs(sigmas), 1e-9)
+    if is_early:
+        return np.asarray(np.minimum(1, _HUBER / sizes) * np.minimum(1, 30 / sizes))
+    return np.asarray(np.maximum(0, 1 - (sizes / _BISQUARE) ** 2) ** 2)
 
 
 def _scales(residuals: Floats, noisier: Bools) -> Floats:
@@ -97,35 +101,44 @@ class _Drift:
     def __init__(self, hours: Floats) -> None:
         span = hours[-1] - hours[0] + 1
         self._count = max(1, round(span / _KNOT_HOURS))
-        places = (hours - hours[0]) / span * self._count
-        self._pieces = []
-        for first in range(0, self._count, _KNOTS_AT_ONCE):
-            knots = np.arange(first, min(first + _KNOTS_AT_ONCE, self._count) + 1)
-            rows = slice(*np.searchsorted(places, knots[[0, -1]]))
-            self._pieces.append((knots, rows, np.maximum(0, 1 - np.abs(places[rows] - knots[:, None]))))
+        self._places = (hours - hours[0]) / span * self._count
+        self._last_shares: tuple[slice, Times, Floats] | None = None
 
-    def remove(self, table: Floats, weights: Floats, *, out: Floats) -> None:
-        """Take from each column the line that fits it best."""
+    def removed(self, table: Table, weights: Floats) -> LazyTable:
+        """Each column without the line that fits it best."""
         bands, sums = np.zeros((2, self._count + 1)), np.zeros((self._count + 1, table.shape[1]))
-        for knots, rows, shares in self._pieces:
-            weighted = shares * weights[rows]
+        for part, rows in pieces(table):
+            knots, shares = self._shares(part)
+            weighted = shares * weights[part]
             overlaps = weighted @ shares.T
             bands[1, knots] += overlaps.diagonal()
             bands[0, knots[1:]] += overlaps.diagonal(1)
-            sums[knots] += weighted @ table[rows]
+            sums[knots] += weighted @ rows
         # A faint tie between neighbours carries the line through gaps.
         tie = 1e-4
         bands[1] += np.concatenate([[tie], np.full(self._count - 1, 2 * tie), [tie]]) + 1e-12
         bands[0, 1:] -= tie
         values = solveh_banded(bands, sums)
-        for knots, rows, shares in self._pieces:
-            np.subtract(table[rows], shares.T @ values[knots], out=out[rows])
+
+        def make_rows(part: slice) -> Floats:
+            knots, shares = self._shares(part)
+            return np.asarray(rows_of(table, part) - (values[knots].T @ shares).T)
+
+        return LazyTable(len(table), table.shape[1], make_rows)
+
+    def _shares(self, part: slice) -> tuple[Times, Floats]:
+        """The knots around these rows, and each one's share in each row."""
+        if (last := self._last_shares) is None or last[0] != part:
+            places = self._places[part]
+            knots = np.arange(int(places[0]), int(places[-1]) + 2)
+            last = self._last_shares = part, knots, np.maximum(0, 1 - np.abs(places - knots[:, None]))
+        return last[1:]
 
 
 def noise_variance(hours: Floats, solution: Solution, cycles_per_day: Floats) -> Floats:
     """For each fitted frequency, the variance of white noise as strong as the residuals near it."""
     places = (hours - hours[0]).astype(np.intp)
-    series = np.zeros(places[-1] + 1)
+    series = np.zeros(places[-1] + 1, np.float32)  # Years of it take much room to transform.
     series[places] = np.sqrt(solution.weights) * solution.residuals
     length = 1 << (2 * len(series)).bit_length()
     power = np.abs(np.fft.rfft(series, length)) ** 2 / len(hours)
@@ -137,7 +150,7 @@ def noise_variance(hours: Floats, solution: Solution, cycles_per_day: Floats) ->
         taken = (np.abs(cycles_per_day - frequency) <= half_width).sum() / (2 * half_width * days)
         left = max(0.25, 1 - taken)
         band = power[np.abs(frequencies - frequency) <= half_width]
-        variances.append(band.mean() / left * _student(4 * half_width * days * left))
+        variances.append(float(band.mean()) / left * _student(4 * half_width * days * left))
     return np.asarray(np.array(variances) * _robustness_cost(solution))
 
 
@@ -148,15 +161,19 @@ def blockwise_variance(hours: Floats, solution: Solution) -> Floats:
 
 def block_sums(hours: Floats, solution: Solution) -> Floats:
     """What each stretch's residuals do to each coefficient, scaled so that the squares sum to a variance."""
-    blocks = hours // np.clip(len(hours) // 12, 6, 240)
-    firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
-    scores = np.add.reduceat(solution.design * (solution.weights * solution.residuals)[:, None], firsts)
+    blocks = (hours // np.clip(len(hours) // 12, 6, 240)).astype(np.intp)
+    numbers = np.unique(blocks)
+    scores = np.zeros((len(numbers), len(solution.coefficients)))
+    for part, rows in pieces(solution.design):
+        own, firsts = np.unique(blocks[part], return_index=True)
+        terms = rows * (solution.weights[part] * solution.residuals[part])[:, None]
+        scores[np.searchsorted(numbers, own)] += np.add.reduceat(terms, firsts)
     fitted = len(solution.coefficients) + len(hours) / _KNOT_HOURS + 1
-    lost = len(hours) / max(len(hours) - fitted, len(hours) / 4) * len(firsts) / (len(firsts) - 1)
+    lost = len(hours) / max(len(hours) - fitted, len(hours) / 4) * len(scores) / (len(scores) - 1)
     return np.asarray(
         scores
         @ solution.inverse_normal
-        * np.sqrt(lost * _student(len(firsts) - 1) * _robustness_cost(solution))
+        * np.sqrt(lost * _student(len(scores) - 1) * _robustness_cost(solution))
     )
 
 

@@ -7,9 +7,10 @@ and the Sun's heat make the true ratio another, and the difference leaks into wh
 import numpy as np
 
 from erimo.analysis.tides.harmonic import MAIN_WAVES, HarmonicFit
+from erimo.analysis.tides.lazy import Table, WaveSums, beside, held_if_short, weighted_products
 from erimo.analysis.tides.regression import Solution, noise_variance
 from erimo.blocks import Floats, Times
-from erimo.physics.tides.waves import CONSTITUENTS, Wave, leaders, wave_phasors
+from erimo.physics.tides.waves import CONSTITUENTS, Wave, leaders
 
 # The admittance is taken for a random walk in frequency, which changes by this share from M2 to S2.
 _CHANGE, _M2_TO_S2_CPD = 0.4, 0.0677
@@ -34,20 +35,17 @@ class TiedWaves:
         }
         self.large = [wave.name for wave in sizes_m if wave.name in MAIN_WAVES]
         sizes = admittance / np.sqrt(2) * np.array(list(sizes_m.values()))
-        self._columns = np.empty((2 * len(sizes), len(fit.rows)))
-        for number, phasors in enumerate(wave_phasors(list(sizes_m), times_ns)):
-            changes = sizes[number] * np.diff(phasors)[fit.rows]
-            self._columns[number], self._columns[len(sizes) + number] = changes.real, changes.imag
-        orders = np.tile([wave.order for wave in sizes_m], 2)
-        self._columns *= _likely_scale(fit, self._columns, orders)
+        self._columns = held_if_short(WaveSums(list(sizes_m), np.diag(sizes), times_ns).changes(fit.rows))
+        self._scale = _likely_scale(fit, self._columns, np.tile([wave.order for wave in sizes_m], 2))
 
     def variances(self, solution: Solution) -> Floats:
         """For each of the solution's coefficients."""
-        leaks = (self._columns * solution.weights) @ solution.design @ solution.inverse_normal
-        return np.asarray((leaks**2).sum(axis=0))
+        count = self._columns.shape[1]
+        shared = weighted_products(beside(self._columns, solution.design), solution.weights)[:count, count:]
+        return np.asarray(((self._scale * shared @ solution.inverse_normal) ** 2).sum(axis=0))
 
 
-def _likely_scale(fit: HarmonicFit, columns: Floats, orders: Times) -> float:
+def _likely_scale(fit: HarmonicFit, columns: Table, orders: Times) -> float:
     """How rough this gauge's admittance is, against the usual: waves that are wrongly tied leave residuals.
 
     It is the root of the posterior mean square, from a flat prior whose mean square is 1.
@@ -56,13 +54,17 @@ def _likely_scale(fit: HarmonicFit, columns: Floats, orders: Times) -> float:
     noise = noise_variance(fit.rows.astype(np.float64), solution, np.array([w.cycles_per_day for w in waves]))
     scales = np.geomspace(0.003, np.sqrt(3), 60)
     misfits = -2 * np.log(scales)
+    products = weighted_products(
+        beside(columns, solution.design, solution.residuals[:, None]), solution.weights
+    )
     for order in (1, 2):
         if own := [variance for wave, variance in zip(waves, noise, strict=True) if wave.order == order]:
-            band = columns[orders == order] / np.sqrt(np.mean(own) + 1e-12)
-            weighted = band * solution.weights
-            shared = weighted @ solution.design
-            strengths, axes = np.linalg.eigh(weighted @ band.T - shared @ solution.inverse_normal @ shared.T)
-            scores = (weighted @ solution.residuals) @ axes / np.sqrt(np.mean(own) + 1e-12)
+            chosen = np.flatnonzero(orders == order)
+            band, variance = products[chosen], np.mean(own) + 1e-12
+            shared = band[:, len(orders) : -1]
+            unfitted = band[:, chosen] - shared @ solution.inverse_normal @ shared.T
+            strengths, axes = np.linalg.eigh(unfitted / variance)
+            scores = band[:, -1] @ axes / variance
             growth = 1 + np.outer(scales**2, np.maximum(strengths, 0))
             misfits += (np.log(growth) - np.outer(scales, scores) ** 2 / growth).sum(axis=1)
     return float(np.sqrt(np.average(scales**2, weights=np.exp((misfits.min() - misfits) / 2))))

@@ -24,7 +24,7 @@ JULIAN_DATE_1970 = 2_440_587.5
 # TT - UTC since 2017. A minute's error moves the Moon by half an arc minute, so no leap seconds are needed.
 TT_AHEAD_DAYS = 69.184 / 86_400
 
-_TIMES_AT_ONCE = 4096
+_TIMES_AT_ONCE = 1024
 _RADIUS_M = 6_378_137.0
 _FLATTENED = (1 - 1 / 298.257) ** 2
 _CYCLES_PER_DAY = (0.96613681, 0.03660110, 0.00273791, 0.00030946, 0.00014709, 0.00000013)
@@ -125,17 +125,25 @@ def leaders(names: Collection[str]) -> dict[Wave, Wave | None]:
     return {wave: nearest(wave) for wave in WAVES}
 
 
-def constituent_phasors(names: Collection[str], times_ns: NDArray[np.int64]) -> Phasors:
-    """exp(i V) of each named constituent, with the waves that it leads in the ratio of their heights."""
+def constituent_shares(names: Collection[str]) -> NDArray[np.float64]:
+    """A row for each constituent: of all `WAVES`, those that it leads, in the ratio of their heights."""
     groups = leaders(names)
     shares = [
         [abs(wave.height_m / leader.height_m) * (groups[wave] is leader) for wave in WAVES]
         for leader in (CONSTITUENTS[name] for name in names)
     ]
+    return np.reshape(shares, (-1, len(WAVES)))
+
+
+def summed_phasors(shares: NDArray[np.inexact], times_ns: NDArray[np.int64]) -> Phasors:
+    """A row for each row of `shares`, which weigh the phasors of all `WAVES`."""
     phasors = np.empty((len(shares), len(times_ns)), np.complex128)
     for start in range(0, len(times_ns), _TIMES_AT_ONCE):
         part = slice(start, start + _TIMES_AT_ONCE)
-        phasors[:, part] = (np.array(shares) @ wave_phasors(WAVES, times_ns[part]).view(np.float64)).view(
-            complex
-        )
+        phasors[:, part] = shares @ wave_phasors(WAVES, times_ns[part])
     return phasors
+
+
+def constituent_phasors(names: Collection[str], times_ns: NDArray[np.int64]) -> Phasors:
+    """exp(i V) of each named constituent, with the waves that it leads."""
+    return summed_phasors(constituent_shares(names), times_ns)
