@@ -185,3 +185,11 @@ def test_replayed_days_that_expire_before_a_sink_has_read_them_stay_in_the_journ
         folder.expire_archive(1)
         assert sum(block.present.sum() for block in folder.read()) == 600
         assert journal_samples(folder) == 1200
+
+
+@pytest.mark.parametrize("join_s", [-5, -60])
+def test_an_older_file_gives_its_background_to_an_earthquake_just_after_it(tmp_path, b073, expected, join_s):
+    b073(tmp_path, join_s, 1200)
+    shown, (stored,) = b073(tmp_path, -1200, join_s)
+    assert not shown
+    assert (stored.moment, stored.step) == (expected[0].moment, expected[0].step)

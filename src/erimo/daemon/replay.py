@@ -13,7 +13,8 @@ from erimo.daemon.replay_screening import credible_blocks
 from erimo.daemon.side_by_side import SideBySide
 from erimo.errors import ErimoError, InputError
 from erimo.events import SECOND_LOOK, Event
-from erimo.storage.catalogue import TRUNCATED
+from erimo.processing.detection.parameters import LIFE
+from erimo.storage.catalogue import TRUNCATED, Catalogue
 from erimo.storage.folder import DataFolder
 from erimo.storage.resampled import ResampledArchive
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
@@ -23,6 +24,7 @@ CONTEXT_NS = 6 * 3600 * NS_PER_S
 # Stored samples further than this from the files are another record, not their continuation.
 NEIGHBOUR_NS = 600 * NS_PER_S
 
+_BACKGROUND_NS = 2 * LIFE.background_s * NS_PER_S
 _EVENTS_CURSOR = "events"
 _REVISIONS_AT_ONCE = 50
 _ARCHIVE_EVERY_COUNTS = 1 << 22
@@ -70,9 +72,10 @@ def replay_blocks(
         finally:
             # After Ctrl-C too, what was read is stored.
             store.flush()
-        report.events = detection.finish()
+        event_ids = detection.finish()
     if station.detection.enabled:
         _apply_origins(folder, report, on_progress)
+        report.events = _events(folder.catalogue, event_ids, report)
     if follower_was_done and folder.journal.end != journal_end:
         folder.cursors.save(_EVENTS_CURSOR, {"position": folder.journal.end})
     while folder.trim_journal(sure_after=journal_end):
@@ -95,9 +98,17 @@ def _apply_origins(
         catalogue.origins.look_again(report.start_ns, report.last_ns)
     for _ in match_origins(folder, catalogue):
         on_progress(report)
-    found = [each for each in catalogue.latest(report.start_ns, report.last_ns) if SECOND_LOOK in each.flags]
-    events = {each.id: catalogue.current(each) or each for each in report.events + found}
-    report.events = sorted(events.values(), key=lambda event: event.time_ns)
+
+
+def _events(catalogue: Catalogue, ids: set[str], report: ReplayReport) -> list[Event]:
+    """The last revisions of these events, and of those that a second look found among the samples."""
+    if report.start_ns is None:
+        return []
+    within = catalogue.latest(report.start_ns, report.last_ns)
+    events = [each for each in within if each.id in ids or SECOND_LOOK in each.flags]
+    outside = ids.difference(each.id for each in events)
+    events += [last for each in outside for last in catalogue.revisions(each)[-1:]]
+    return sorted(events, key=lambda event: event.time_ns)
 
 
 def _until_fault(blocks: Iterable[Block], report: ReplayReport) -> Iterator[Block]:
@@ -177,7 +188,7 @@ class _Detection:
         self._folder = folder
         self._end_ns: int | None = None
         self._unstored: list[Event] = []
-        self._seen: dict[str, Event] = {}
+        self._ids: set[str] = set()
 
     def push(self, block: Block) -> None:
         if self._end_ns is None:
@@ -188,22 +199,24 @@ class _Detection:
         if len(self._unstored) >= _REVISIONS_AT_ONCE:
             self._store_revisions()
 
-    def finish(self) -> list[Event]:
-        """The last revision of each event that the files have a part in."""
+    def finish(self) -> set[str]:
+        """The ids, in the catalogue, of the events that the files have a part in."""
         end_ns = self._end_ns
         if end_ns is None:
-            return []
+            return set()
         self._unstored += self._detector.catch_up()
-        self._store_revisions()
         events = []
         if any(self._folder.read(end_ns, end_ns + NEIGHBOUR_NS)):
             for block in self._folder.read(end_ns, end_ns + CONTEXT_NS):
                 events += self._detector.push(block)
         events += self._detector.flush()
-        self._unstored += [event for event in events if event.id in self._seen or event.time_ns < end_ns]
+        self._unstored += [event for event in events if event.time_ns < end_ns]
         self._store_revisions()
-        stored = (self._folder.catalogue.current(event) for event in self._seen.values())
-        return sorted({each.id: each for each in stored if each}.values(), key=lambda event: event.time_ns)
+        # These were measured, if they were found at all, without the background that the files hold.
+        self._folder.catalogue.put_all(
+            each for each in events if each.final and 0 <= each.time_ns - end_ns < _BACKGROUND_NS
+        )
+        return self._ids
 
     def _warm_up(self, end_ns: int) -> None:
         if not any(self._folder.read(end_ns - NEIGHBOUR_NS, end_ns)):
@@ -215,6 +228,6 @@ class _Detection:
             self._detector.push(block)
 
     def _store_revisions(self) -> None:
-        self._folder.catalogue.put_all(self._unstored)
-        self._seen |= {event.id: event for event in self._unstored}
-        self._unstored = []
+        catalogue, events, self._unstored = self._folder.catalogue, self._unstored, []
+        catalogue.put_all(events)
+        self._ids.update(stored.id for stored in map(catalogue.current, events) if stored)

@@ -97,7 +97,7 @@ class SideBySide:
         self._stretch.append(block)
         if sum(map(len, self._stretch)) >= self._stretch_samples:
             self._hand_out()
-        return self._collect(2 * len(self._workers) + 1) + self._slow.push(block)
+        return self._collect(2 * len(self._workers) + 2) + self._slow.push(block)
 
     def catch_up(self) -> list[Event]:
         """The earthquakes that `defer` still owes."""
@@ -119,8 +119,8 @@ class SideBySide:
         self._stretch, self._overlap = [], _last(self._overlap_samples, stretch)
         future = self._threads.submit(self._have_searched, overlap, stretch)
         self._under_way.append(_Task(overlap, stretch, future))
-        # Each worker has a stretch in hand and one waiting. Beyond that, this process does its share.
-        self._take_back(2 * len(self._workers))
+        # The workers need a stock for the while that this process stores samples, or does its share.
+        self._take_back(2 * len(self._workers) + 1)
 
     def _take_back(self, most_unsearched: int) -> None:
         """Search here the last of the stretches that no worker has begun."""
