@@ -22,7 +22,7 @@ from erimo.storage.overlap import match_stored
 from erimo.times import NS_PER_DAY, format_time, from_datetime, to_datetime
 
 _log = logging.getLogger(__name__)
-_DAYS_KEPT_OPEN = 3
+_DAYS_KEPT_OPEN = 6  # A replay writes several days at once, and opening a file again checks all of it.
 # Up to this many days, asking for each file is quicker than listing years of them.
 _MOST_DAYS_ASKED_FOR = 366
 

@@ -108,7 +108,7 @@ def _is_near(shaking: Shaking, phases: Phases, period_s: float, *, sharp: bool, 
 
 def _is_teleseismic_p(phases: Phases) -> bool:
     clear = phases.is_sure or phases.pulse_share >= PICKING.clean_pulse_share
-    return phases.teleseism_log_odds >= CLASSIFYING.teleseism_log_odds[clear]
+    return phases.by_spectrum.of_teleseism(phases.mean_distance) >= CLASSIFYING.teleseism_log_odds[clear]
 
 
 def _is_a_shift(shaking: Shaking) -> bool:

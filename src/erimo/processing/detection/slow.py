@@ -114,11 +114,6 @@ class SlowDetector:
     def _alarm_scales(self, count: int) -> Times:
         """For each of the last `count` cells, the shortest scale on which it stands out, or 0."""
         rates, known = self._rates()
-        changes = np.diff(self._means, prepend=np.nan)
-        # Short waves show as range within a cell, and those of minutes as bends between cells.
-        shaking = np.fmax(self._ranges - np.abs(changes), 2 * np.abs(np.diff(changes, prepend=np.nan)))
-        shaking[np.abs(changes) > SLOW.fastest_nanostrain_per_s * self._cell_s] = np.inf
-        shaking = np.fmax(shaking, 0).max(axis=0)
         spread, largest = np.ptp(rates, axis=1).max(), np.abs(rates).max()
         alarms = np.zeros(count, dtype=np.int64)
         for cells, share in reversed(self._scales):
@@ -131,16 +126,26 @@ class SlowDetector:
                 continue
             taps = np.repeat([1.0, -notch, 1.0], cells)
             sizes = np.abs([np.convolve(row[1 - usable - len(taps) :], taps, "valid") for row in rates])
+            if sizes.max() <= share * self._threshold:
+                continue
             covered = [
                 np.convolve(row[1 - usable - span :], np.ones(span), "valid") > 0.8 * span for row in known
             ]
             sizes = np.sort(sizes * covered, axis=0)
             least = np.maximum(
                 share * self._threshold,
-                SLOW.over_shaking * sliding_window_view(shaking[1 - usable - span :], span).max(axis=1),
+                SLOW.over_shaking
+                * sliding_window_view(self._shaking()[1 - usable - span :], span).max(axis=1),
             )
             alarms[-usable:][(sizes[-1] > least) & (sizes[-2] > least / 3)] = cells
         return alarms
+
+    def _shaking(self) -> Floats:
+        """Short waves show as range within a cell, and those of minutes as bends between cells."""
+        changes = np.diff(self._means, prepend=np.nan)
+        shaking = np.fmax(self._ranges - np.abs(changes), 2 * np.abs(np.diff(changes, prepend=np.nan)))
+        shaking[np.abs(changes) > SLOW.fastest_nanostrain_per_s * self._cell_s] = np.inf
+        return np.asarray(np.fmax(shaking, 0).max(axis=0))
 
     def _follow(self, cell: int, scale: int) -> list[Event]:
         change = self._change

@@ -48,8 +48,7 @@ class Phases:
     """0 for a train of waves, rising to 1 for a clean pulse."""
     onset_probability: float
     """That the first rise of energy belongs to this earthquake."""
-    teleseism_log_odds: float
-    """How much better the P of a distant earthquake explains the spectrum than these phases do."""
+    by_spectrum: DistanceOdds
     picking: Picking
 
     @property
@@ -125,7 +124,7 @@ class Picker:
             onset_probability=float(
                 weights[starts <= self._shaking.onset + 2 * self._shaking.view.rate_hz].sum()
             ),
-            teleseism_log_odds=self._by_spectrum.of_teleseism(mean_distance),
+            by_spectrum=self._by_spectrum,
             picking=self._explained(odds, weights, best, alike),
         )
 
