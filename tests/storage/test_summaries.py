@@ -13,8 +13,11 @@ import erimo
 from erimo.analysis.plots.strips import read_strips
 from erimo.analysis.series import regular_series, stored_series
 from erimo.storage.folder import DataFolder
+from erimo.storage.new_days import RecordedDays, ReplayedDays
 from erimo.storage.summaries import CELL_NS, HOUR_NS, MINUTE_NS, SUMS, Summaries
+from erimo.storage.summary_bins import usual_traces
 from erimo.storage.traces import UNFILTERED, archived_days, read_envelopes
+from erimo.tasks.processes import start_python
 from erimo.times import NS_PER_DAY, NS_PER_S
 from tests.support.stations import SITE, START_NS, make_block, make_station
 from tests.support.stores import make_event
@@ -204,3 +207,55 @@ def test_a_writer_that_is_killed_in_a_commit_leaves_them_sound(folder):
     assert file.with_name(f"{file.name}-journal").exists()
     assert_as_from_samples(folder)
     assert file.exists()
+
+
+def days_read(folder, monkeypatch):
+    """Those that have no usual summaries yet, counted from the first."""
+    days, read = set(), folder.read
+
+    def noting(start_ns, end_ns, **options):
+        days.update(range(start_ns // NS_PER_DAY, end_ns // NS_PER_DAY))
+        return read(start_ns, end_ns, **options)
+
+    with monkeypatch.context() as patch, closing(Summaries(folder.station, folder)) as summaries:
+        patch.setattr(folder, "read", noting)
+        summaries.cover(usual_traces(folder.station), WHOLE, HOUR_NS)
+    return sorted(day - START_NS // NS_PER_DAY for day in days)
+
+
+def test_replayed_days_are_summarised_unless_they_have_other_samples_too(folder, monkeypatch):
+    monkeypatch.setattr("erimo.storage.new_days._DAYS_STORED_AT_ONCE", 1)
+    assert days_read(folder, monkeypatch) == [0, 1, 2, 3, 4, 5]
+    random, replayed = np.random.default_rng(0), ReplayedDays(folder)
+    # The record ends within day 5. The last stretch goes back to a day that was stored already.
+    for first, size in [(5, 0.4), (5.4, 1.3), (6.7, 0.1), (7.5, 2), (9.5, 1), (7.1, 0.2)]:
+        counts = random.integers(-5, 1030, (3, round(size * A_DAY))).clip(0, 1023)
+        present = random.random(counts.shape) > 0.001 * (first > 7)
+        blocks = [make_block(STATION, counts, first_index=round(first * A_DAY), present=present)]
+        folder.archive_directly(blocks)
+        replayed.add(blocks)
+    replayed.finish()
+    assert days_read(folder, monkeypatch) == [5, 7]
+    assert_as_from_samples(folder)
+
+
+def test_the_daemon_summarises_the_days_that_are_over(folder, monkeypatch):
+    add(folder, -20, 1)
+    RecordedDays(folder).tend(START_NS + 5 * NS_PER_DAY)
+    assert days_read(folder, monkeypatch) == [-20, -19, 5]
+    assert_as_from_samples(folder)
+
+
+def test_other_cores_summarise_the_last_days_of_a_long_record(folder, monkeypatch):
+    monkeypatch.setattr("erimo.storage.summaries.usable_cores", lambda: 3)
+    monkeypatch.setattr("erimo.storage.summaries._DAYS_AT_ONCE", 1)
+    monkeypatch.setattr("erimo.storage.summaries._LEAST_RUNS_FOR_A_PROCESS", 1)
+
+    def after_the_others(*arguments, **options):
+        process = start_python(*arguments, **options)
+        assert process.wait() == 0
+        return process
+
+    monkeypatch.setattr("erimo.storage.summaries.start_python", after_the_others)
+    assert days_read(folder, monkeypatch) == []
+    assert_as_from_samples(folder)

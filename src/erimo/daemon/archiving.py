@@ -1,4 +1,4 @@
-"""The follower that moves samples from the journal into the archive, resamples them, and makes room."""
+"""The follower that moves samples from the journal into the archive, and does the archive's chores."""
 
 import time
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from functools import partial
 from erimo.daemon.following import FaultLog
 from erimo.daemon.recorder import Recorder
 from erimo.storage.folder import DataFolder
+from erimo.storage.new_days import RecordedDays
 from erimo.storage.resampled import ResampledArchive
 from erimo.storage.retention import DiskGuard
 from erimo.tasks import in_thread
@@ -50,6 +51,8 @@ class Archiving:
         self._guarding = _Chore("disk guard", DiskGuard(folder).tend, longest_rest_s=30)
         resample = partial(ResampledArchive(folder.path, folder.station).tend, _RESAMPLING_BUDGET_S)
         self._resampling = _Chore("resampled stream", resample, longest_rest_s=240)
+        self._days = RecordedDays(folder)
+        self._summarising = _Chore("summaries", self._summarise, longest_rest_s=600)
 
     async def step(self) -> bool:
         await in_thread(self._archive)
@@ -65,3 +68,8 @@ class Archiving:
         self._folder.archive_pending()
         self.reached_ns = end_ns
         self._resampling.run_if_due()
+        self._summarising.run_if_due()
+
+    def _summarise(self) -> bool:
+        self._days.tend(self.reached_ns)
+        return False

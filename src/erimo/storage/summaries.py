@@ -1,18 +1,21 @@
 """Summaries of each archived day, kept in the data folder so that long spans need no samples.
 
 A trace has its lowest and highest value by the minute and by the hour. For means, a channel has the sums
-of ten-minute cells. Each is made when it is first wanted, and again once its day's files or its channel's
-settings have changed.
+of ten-minute cells. Each is made as its day is archived or when it is first wanted, and again once that
+day's files or its channel's settings have changed.
 """
 
 import hashlib
 import logging
 import os
+import pickle
 import sqlite3
+import subprocess
+import sys
+import tempfile
 import threading
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TypeVar
 
 import numpy as np
@@ -20,18 +23,18 @@ import numpy as np
 from erimo.blocks import Floats, Times
 from erimo.config.channel import Channel
 from erimo.config.station import Station
-from erimo.processing.cells import Cells, add_block
-from erimo.processing.rezeroing import Offsets
+from erimo.errors import ErimoError
+from erimo.processing.cells import add_block
 from erimo.storage.archiver import archived_position
 from erimo.storage.folder import DataFolder
+from erimo.storage.summary_bins import CELL_NS as CELL_NS
+from erimo.storage.summary_bins import HOUR_NS as HOUR_NS
+from erimo.storage.summary_bins import MINUTE_NS as MINUTE_NS
+from erimo.storage.summary_bins import SUMS as SUMS
+from erimo.storage.summary_bins import Bins, empty_cells, envelope_bins, sum_bins, unpacked
 from erimo.storage.traces import Envelope, Trace, all_traces, archived_days, read_envelopes
-from erimo.times import NS_PER_DAY, NS_PER_S
-
-MINUTE_NS = 60 * NS_PER_S
-HOUR_NS = 3600 * NS_PER_S
-CELL_NS = 600 * NS_PER_S
-SUMS = "sums"
-"""Stands for the chain in a `Trace` that names a channel's cells."""
+from erimo.tasks.processes import start_python, usable_cores
+from erimo.times import NS_PER_DAY
 
 Span = tuple[int, int]
 ResultT = TypeVar("ResultT")
@@ -45,7 +48,9 @@ _SCHEMA = """
     CREATE TABLE IF NOT EXISTS bins (settings TEXT, chain TEXT, bin_ns INTEGER, day INTEGER, packed BLOB,
         PRIMARY KEY (settings, chain, bin_ns, day));
 """
-_DAYS_AT_ONCE = 32
+_DAYS_AT_ONCE = 16
+# A process takes as long to start as a month takes to read.
+_LEAST_RUNS_FOR_A_PROCESS, _MOST_PROCESSES = 4, 8
 _SPARED_STATION_FILES = 3
 # A change to these alters no summary. A filter chain is named apart.
 _IMMATERIAL = {"name", "azimuth_deg", "dc_coupled", "filters", "guessed"}
@@ -110,11 +115,7 @@ class Summaries:
         if not self._fills:
             left |= stale
         elif stale:
-            reached = iter(track(range(min(stale) * NS_PER_DAY, (max(stale) + 1) * NS_PER_DAY, NS_PER_DAY)))
-            for run in _runs(stale, _DAYS_AT_ONCE):
-                self._fill(traces, {day: archived[day] for day in run})
-                next(time_ns for time_ns in reached if time_ns >= run[-1] * NS_PER_DAY)
-            next(reached, None)
+            self._fill_all(traces, {day: archived[day] for day in stale}, track)
 
         def spans(runs: Iterable[range]) -> list[Span]:
             return [
@@ -138,6 +139,25 @@ class Summaries:
         if from_ns is not None and not all(self._known(trace, range(day, day + 1)) for trace in traces):
             from_ns = None
         self._fill(traces, {day: files}, from_ns)
+
+    def store(self, days: Iterable[tuple[int, str, Sequence[Bins]]]) -> None:
+        """Each day comes with the text that `archived_days` gives for its files, and with its bins."""
+        if not self._fills:
+            return
+        bins, marks = [], set()
+        for day, files, made in days:
+            bins += [(*self._key(each.trace), each.bin_ns, day, each.packed(day)) for each in made]
+            marks |= {(*self._key(each.trace), day, _digest(files)) for each in made}
+        with self._lock, self._connection as database:
+            database.executemany("INSERT OR REPLACE INTO bins VALUES (?, ?, ?, ?, ?)", bins)
+            database.executemany("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?)", marks)
+
+    def fill_if_stale(self, traces: Sequence[Trace], files: dict[int, str]) -> bool:
+        """`files` are those of days in a row. False if another process has done them."""
+        is_stale = bool(self._stale(traces, files, range(min(files), max(files) + 1)))
+        if is_stale:
+            self._fill(traces, files)
+        return is_stale
 
     def read(self, traces: Sequence[Trace], start_ns: int, end_ns: int, bin_ns: int) -> dict[Trace, Envelope]:
         """`bin_ns` is a whole number of minutes."""
@@ -170,6 +190,18 @@ class Summaries:
                 database.execute(f"DELETE FROM bins WHERE day IN ({listed})")
         return stale
 
+    def _fill_all(
+        self, traces: Sequence[Trace], files: dict[int, str], track: Callable[[range], Iterable[int]]
+    ) -> None:
+        """This process works from the first day on, and others from the last back, until they meet."""
+        runs = [{day: files[day] for day in run} for run in _runs(files, _DAYS_AT_ONCE)]
+        reached = iter(track(range(min(files) * NS_PER_DAY, (max(files) + 1) * NS_PER_DAY, NS_PER_DAY)))
+        with _helped(self._folder, traces, runs[::-1]):
+            for run in runs:
+                self.fill_if_stale(traces, run)
+                next(time_ns for time_ns in reached if time_ns >= max(run) * NS_PER_DAY)
+        next(reached, None)
+
     def _fill(self, traces: Sequence[Trace], files: dict[int, str], from_ns: int | None = None) -> None:
         """`files` are those of days in a row."""
         span_ns = min(files) * NS_PER_DAY, (max(files) + 1) * NS_PER_DAY
@@ -177,43 +209,26 @@ class Summaries:
             *self._made_envelopes([each for each in traces if each[1] != SUMS], *span_ns, from_ns),
             *self._made_sums([name for name, chain in traces if chain == SUMS], *span_ns),
         ]
-        bins = [
-            (*self._key(trace), bin_ns, day, _pack(times_ns, values, bin_ns, day))
-            for trace, bin_ns, times_ns, values in made
-            for day in files
-        ]
-        days = [(*self._key(trace), day, _digest(text)) for trace in traces for day, text in files.items()]
-        with self._lock, self._connection as database:
-            database.executemany("INSERT OR REPLACE INTO bins VALUES (?, ?, ?, ?, ?)", bins)
-            database.executemany("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?)", days)
+        self.store((day, text, made) for day, text in files.items())
 
     def _made_envelopes(
         self, traces: Sequence[Trace], start_ns: int, end_ns: int, from_ns: int | None
-    ) -> Iterator[tuple[Trace, int, Times, Floats]]:
+    ) -> Iterable[Bins]:
         if not traces:
-            return
+            return ()
         from_ns = start_ns if from_ns is None else max(start_ns, from_ns - from_ns % MINUTE_NS)
         kept = self.read(traces, start_ns, from_ns, MINUTE_NS)
         new = read_envelopes(self._station, self._folder, traces, from_ns, end_ns, MINUTE_NS)
-        for trace in traces:
-            # Rounded to about a thousandth of a count, so that the last bytes are zeros and compress away.
-            worth = min(abs(epoch.nanostrain_per_count) for epoch in self._station.channel(trace[0]).epochs)
-            step = 2.0 ** np.floor(np.log2(worth) - 10)
-            for bin_ns in (MINUTE_NS, HOUR_NS):
-                times_ns, low, high = Envelope.join([kept[trace], new[trace]]).binned(bin_ns)
-                yield trace, bin_ns, times_ns, np.round(np.array([low, high]) / step) * step
+        return envelope_bins(self._station, [kept, new])
 
-    def _made_sums(
-        self, names: Sequence[str], start_ns: int, end_ns: int
-    ) -> Iterator[tuple[Trace, int, Times, Floats]]:
+    def _made_sums(self, names: Sequence[str], start_ns: int, end_ns: int) -> Iterable[Bins]:
         if not names:
-            return
-        channels = [self._station.as_stored().channel(name) for name in names]
-        cells = {each.name: Cells(each, Offsets.of(each.name, ()), CELL_NS) for each in channels}
-        for block in self._folder.read(start_ns, end_ns, channels=channels):
+            return ()
+        cells = empty_cells(self._station, names)
+        channels = [each.channel for each in cells.values()]
+        for block in self._folder.read(start_ns, end_ns, channels=channels, skip_other_rates=False):
             add_block(cells, block)
-        for name, each in cells.items():
-            yield (name, SUMS), CELL_NS, *each.sums()
+        return sum_bins(cells)
 
     def _bins(
         self, trace: Trace, start_ns: int, end_ns: int, bin_ns: int, *, columns: int
@@ -224,17 +239,9 @@ class Summaries:
                 " AND day BETWEEN ? AND ? ORDER BY day",
                 (*self._key(trace), bin_ns, start_ns // NS_PER_DAY, (end_ns - 1) // NS_PER_DAY),
             ).fetchall()
-        try:
-            unpacked = [zlib.decompress(packed) for _, packed in rows]
-        except (zlib.error, TypeError) as error:
-            raise sqlite3.DatabaseError(f"damaged summary ({error})") from None
-        layout = _layout(columns)
-        bins = np.frombuffer(b"".join(unpacked), layout)
-        days = np.array([day for day, _ in rows], np.int64)
-        days = np.repeat(days, np.array([len(each) // layout.itemsize for each in unpacked], np.intp))
-        times_ns = days * NS_PER_DAY + bins["number"].astype(np.int64) * bin_ns
+        times_ns, values = unpacked(rows, bin_ns, columns)
         wanted = slice(*np.searchsorted(times_ns, [start_ns, end_ns]))
-        return times_ns[wanted], np.ascontiguousarray(bins["values"][wanted].T)
+        return times_ns[wanted], np.ascontiguousarray(values[:, wanted])
 
     def _key(self, trace: Trace) -> tuple[str, str]:
         return str(self._settings[trace[0]]), trace[1]
@@ -296,6 +303,33 @@ def with_summaries(folder: DataFolder, work: Callable[[Summaries], ResultT]) -> 
         return work(summaries)
 
 
+@contextmanager
+def _helped(folder: DataFolder, traces: Sequence[Trace], runs: list[dict[int, str]]) -> Iterator[None]:
+    """Meanwhile, processes on the other cores fill the runs in this order. Nothing depends on them."""
+    count = min(usable_cores(), _MOST_PROCESSES, len(runs) // _LEAST_RUNS_FOR_A_PROCESS) - 1
+    with ExitStack() as helpers:
+        for number in range(count):
+            with suppress(OSError), tempfile.TemporaryFile() as job:
+                pickle.dump((folder.path, folder.station, traces, runs[number::count]), job)
+                job.seek(0)
+                helper = helpers.enter_context(start_python(_help, stdin=job, stdout=subprocess.DEVNULL))
+                helpers.callback(helper.kill)
+        yield
+
+
+def _help() -> None:
+    """A fault is left for the first process to meet and report."""
+    path, station, traces, runs = pickle.load(sys.stdin.buffer)
+    with (
+        suppress(ErimoError, sqlite3.Error, OSError),
+        DataFolder.read_only(path, station) as folder,
+        closing(Summaries(station, folder, guest=True)) as summaries,
+    ):
+        for run in runs:
+            if not summaries.fill_if_stale(traces, run):
+                break
+
+
 def _pending_days(folder: DataFolder) -> set[int]:
     days, position, end = set[int](), archived_position(folder.journal, folder.cursors), folder.journal.end
     while position < end:
@@ -326,14 +360,3 @@ def _settings_digest(station: Station, channel: Channel) -> int:
 
 def _digest(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest())
-
-
-def _layout(columns: int) -> np.dtype[np.void]:
-    return np.dtype([("number", "<u2"), ("values", "<f8", (columns,))])
-
-
-def _pack(times_ns: Times, values: Floats, bin_ns: int, day: int) -> bytes:
-    own = slice(*np.searchsorted(times_ns, [day * NS_PER_DAY, (day + 1) * NS_PER_DAY]))
-    bins = np.empty(own.stop - own.start, _layout(len(values)))
-    bins["number"], bins["values"] = times_ns[own] % NS_PER_DAY // bin_ns, values[:, own].T
-    return zlib.compress(bins.tobytes(), 3)

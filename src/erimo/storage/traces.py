@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -137,10 +137,24 @@ def read_envelopes(
     station: Station, folder: DataFolder, traces: Sequence[Trace], start_ns: int, end_ns: int, bin_ns: int
 ) -> dict[Trace, Envelope]:
     """From the stored samples, through the same pipeline as every other output."""
+    is_filtered = any(chain != UNFILTERED for _, chain in traces)
+    blocks = folder.read(start_ns - WARM_UP_NS * is_filtered, end_ns, as_recorded=True)
+    return envelopes_of(station, blocks, traces, start_ns, end_ns, bin_ns)
+
+
+def envelopes_of(
+    station: Station,
+    blocks: Iterable[Block],
+    traces: Sequence[Trace],
+    start_ns: int,
+    end_ns: int,
+    bin_ns: int,
+) -> dict[Trace, Envelope]:
+    """The blocks lie within the span, but for those that warm up a filter."""
     parts: dict[Trace, list[Envelope]] = {trace: [] for trace in traces}
     wanted = _narrowed(station, traces)
     tracer, is_filtered = Tracer(wanted), any(channel.chains for channel in wanted.channels)
-    for block in folder.read(start_ns - WARM_UP_NS * is_filtered, end_ns, as_recorded=True):
+    for block in blocks:
         if not is_filtered and (found := _from_counts(wanted, block, bin_ns)) is not None:
             for trace, envelope in found.items():
                 parts[trace].append(envelope)
