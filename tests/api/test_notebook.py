@@ -102,8 +102,6 @@ def test_errors_name_arguments(record, data):
         erimo.fit_source(record, data.events()[0])
     with pytest.raises(TypeError, match=r"read\(\): missing a required argument: 'station'"):
         erimo.read("quake.mseed")
-    with pytest.raises(erimo.ErimoError, match="save it with to_csv"):
-        erimo.read(record.to_pandas(), record.station)
 
 
 def test_a_warning_names_an_argument_and_the_users_line(record, tmp_path):

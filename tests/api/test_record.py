@@ -12,6 +12,7 @@ from erimo.api.reading import open_data, read
 from erimo.api.record import Record
 from erimo.blocks import Block, SampleGrid
 from erimo.errors import ErimoError, InputError
+from erimo.formats.table.options import TableOptions
 from tests.support.command import erimo, erimo_json
 from tests.support.stations import START_NS, make_station
 
@@ -151,3 +152,25 @@ def test_detect_gives_what_replay_prints(shared, tmp_path):
     for source in (tmp_path / "part.mseed", stream):
         events = detect(read(source, station), origins=origins)
         assert [event.model_dump(mode="json") for event in events] == printed
+
+
+def test_a_records_dataframe_is_read_back_in_its_own_units(small):
+    record = read(*small)
+    counts = record.to_pandas(units="counts", sensors=True)
+    frame = record.to_pandas(sensors=True)
+    for same in (frame, frame.tz_convert("Asia/Tokyo"), frame.reset_index(), frame.iloc[::-1]):
+        assert read(same, record.station, note=print).to_pandas(units="counts", sensors=True).equals(counts)
+    assert read(frame["AB"], record.station, note=print).to_pandas()["AB"].equals(frame["AB"])
+
+
+def test_a_users_dataframe_is_checked_as_a_file_is(small):
+    times = pd.date_range("2024-06-03 09:00", periods=3, freq="s")
+    frame = pd.DataFrame({"north (microstrain)": [0.001, None, 0.003], "note": "x"}, times)
+    notes, options = [], TableOptions(time_zone="+09:00", columns={"CD": "north"})
+    found = read(frame, small[1], table=options, note=notes.append).to_pandas()["CD"]
+    assert found.to_dict() == {pd.Timestamp("2024-06-03 00:00Z"): 1, pd.Timestamp("2024-06-03 00:00:02Z"): 3}
+    assert "the DataFrame: columns that name no channel were left out: 'note'" in notes
+    with pytest.raises(InputError, match=r"the DataFrame: row 1: CD: '2.5' is not a whole count"):
+        read(pd.DataFrame({"CD": [1, 2.5, 3]}, times), small[1], note=print)
+    with pytest.raises(InputError, match="the DataFrame: no time column"):
+        read(pd.DataFrame({"CD": [1, 2, 3]}), small[1])

@@ -75,6 +75,9 @@ def series(path, note, table):
 
 
 PICKS = "station,phase,time,weight\n" + "".join(f"S{n},P,2024-06-03T16:00:0{n}Z,{n // 2}\n" for n in range(3))
+P_BEST = "station,phase,time,weight\n" + "".join(
+    f"S{n // 2},{'PS'[n % 2]},2024-06-03T16:00:0{n}Z,{n % 2}\n" for n in range(4)
+)
 DOUBTFUL = [
     (depths, events("depth", -3.2, -7.5, 0, -5.1), {"depth_positive_up": [3.2, 7.5, 0, 5.1]}),
     (depths, events("Depth (m)", -500, -1000, -6000), {"depth_positive_up": [0.5, 1, 6]}),
@@ -82,7 +85,15 @@ DOUBTFUL = [
     (elevations, stations("Elev", 0.5, 1.254), {"elev_km": [500, 1254], "elev_m": [0.5, 1.254]}),
     (tops, "depth,vp\n4,5.5\n15,6.1\n999,7.9\n", {"bottom": [0, 4, 15], "thickness": [0, 4, 19]}),
     (tops, "depth_km,vp\n12,5.5\n15,6.1\n", {"top": [12, 15]}),
-    (tops, "top,vp\n0,5.5\n50,5.6\n2000,6.1\n", {"top_m": [0, 0.05, 2]}),
+    (tops, "top,vp\n0,5.5\n900,5.6\n2000,6.1\n", {"top_m": [0, 0.9, 2]}),
+    (tops, "depth,vp\n5,5.5\n32,6.7\n100,7.9\n", {"bottom": [0, 5, 32], "top": [5, 32, 100]}),
+    (weights, P_BEST, {"weight_code": [1, 0.75, 1, 0.75], "relative_weight": [1, 1]}),
+    (
+        elevations,
+        stations("elev,depth", "670,-150", "200,-100"),
+        {"depth_positive_up": [520, 100], "depth_below_sea_level": [150, 100]},
+    ),
+    (elevations, stations("sensor_depth", -150), {"depth_positive_up": [-150]}),
     (weights, PICKS, {"weight_code": [1, 1, 0.75], "relative_weight": [1]}),
     (takeoffs, "station,pol,takeoff\nA,1,1.75\nB,-1,2.09\nC,1,1.05\n", {"takeoff_rad": [100, 120, 60]}),
 ]
@@ -108,6 +119,10 @@ def test_a_doubtful_column_is_refused_and_each_heading_that_is_named_settles_it(
         (elevations, stations("elevation", 2, 5), [2, 5]),
         (elevations, stations("elevation,surface_elevation", "-300,200"), [-300]),
         (elevations, "#Network|Station|Latitude|Longitude|Elevation\nNL|A|52|5|1.5\n", [1.5]),
+        (elevations, stations("elev,water_depth", "120,12"), [120]),
+        (elevations, stations("water_depth", -2100, 1800), [-2100, -1800]),
+        (tops, "top_km,vp\n0,6\n660,10.8\n2891,8\n", [0, 660]),
+        (tops, "H(KM) VP(KM/S) VS(KM/S)\n1 5 0\n9 6.1 0\n0 8 0\n", [0, 1, 10]),
         (tops, "depth,vp\n-2,3.2\n0,3.5\n", [-2, 0]),
     ],
 )
@@ -120,6 +135,13 @@ def test_unusual_values_that_can_be_true_are_kept(read, reader, text, values):
     [
         (depths, events("depth_km", -0.5, -1, -2), [-0.5, -1, -2], "depth_positive_down"),
         (elevations, stations("elev", -0.5, 1.25), [-0.5, 1.25], "elev_m"),
+        (elevations, stations("elev", 0.512, 7.254), [0.512, 7.254], "elev_m"),
+        (
+            weights,
+            P_BEST.replace("S,", "X,").replace("P,", "S,").replace("X,", "P,"),
+            [1, 1],
+            "relative_weight",
+        ),
         (tops, "depth,vp\n2,5.5\n15,6.1\n", [2, 15], "top"),
         (tops, "depth,vp\n0,6\n400,6\n", [0, 400], "depth_km"),
     ],
@@ -179,6 +201,17 @@ def test_a_unit_may_have_a_column_of_its_own(read):
 def test_takeoffs_are_turned_only_if_they_cannot_be_from_the_downward_vertical(read, rays, is_turned):
     text = "station,pol,distance_km,takeoff\n" + "".join(f"S{km},1,{km},{deg}\n" for km, deg in rays)
     assert read(takeoffs, text) == [round(180 - deg if is_turned else deg) for _, deg in rays]
+
+
+def test_a_sensor_marked_reversed_is_refused_until_it_is_known_what_was_done_about_it(read):
+    def signs(path, **options):
+        return [each.polarity for each in read_polarities(path, **options)["table"]]
+
+    text = "station,polarity,reversed\nA,U,False\nB,U,True\n"
+    with pytest.raises(InputError, match=r"line 3: .*to_reverse=HEADING.*unused=HEADING"):
+        read(signs, text)
+    assert read(signs, text, to_reverse="reversed") == [1, -1]
+    assert read(signs, text, unused="reversed") == read(signs, text.replace("True", "0")) == [1, 1]
 
 
 def test_the_only_unit_that_fits_is_taken(read):

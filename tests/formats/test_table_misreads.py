@@ -57,7 +57,7 @@ def test_mm_after_an_hour_is_not_minutes(tmp_path):
     assert row["time_ns"] == parse_time("2024-06-03T16:00:00Z")
 
 
-@pytest.mark.parametrize(("headings", "lacking"), [("hour,mn", "minute"), ("h,min", "hour")])
+@pytest.mark.parametrize(("headings", "lacking"), [("hour,mnt", "minute"), ("h,min", "hour")])
 def test_seconds_need_their_hour_and_minute(tmp_path, headings, lacking):
     with pytest.raises(InputError, match=f"line 1: no {lacking} column.*--column {lacking}=HEADING"):
         records(tmp_path, f"date,{headings},sec,mag\n2024-06-03,16,22,37,5\n", ())

@@ -39,7 +39,7 @@ EVENTS = [f"2024-06-03T16:{minute:02}Z,42.5,3" for minute in range(60)]
 def test_a_stray_row_is_named_and_left_out_but_many_refuse_the_file(read, stray):
     assert len(read(times, "time,lat,mag", *EVENTS[:7], stray, *EVENTS[7:])) == 60
     assert any("line 9:" in each and "row was left out" in each for each in read.said.split("\n"))
-    for rows in ([stray, *EVENTS[1:5]], [stray] * 6 + EVENTS[1:]):
+    for rows in ([stray, stray, *EVENTS[1:5]], [stray] * 6 + EVENTS[1:]):
         with pytest.raises(InputError, match="line 3:"):
             read(times, "time,lat,mag", EVENTS[0], *rows)
 

@@ -123,10 +123,12 @@ class PartReader:
     def fault(self, path: Path, start: bytes) -> str | None:
         """What is wrong with the first rows of a table for which `header` found none."""
         if self._is_plain_table(path, start) and b"\n" in start and b"\0" not in start:
+            faults: list[str] = []
             try:
-                self._read(path, start[: start.rfind(b"\n") + 1], _unheard)
+                blocks = self._read(path, start[: start.rfind(b"\n") + 1], _unheard, reject=faults.append)
             except InputError as error:
                 return str(error)
+            return faults[0] if faults and not blocks else None
         return None
 
     def _is_plain_table(self, path: Path, start: bytes) -> bool:
@@ -138,7 +140,7 @@ class PartReader:
             return False
 
     def rows(self, path: Path, header: bytes, lines: list[bytes], first_line: int) -> list[Block]:
-        """A cell that is no number costs only itself, and a row that cannot be read no other."""
+        """A cell that cannot be stored costs only itself, and a row that cannot be read no other."""
         lines, headings = list(lines), set(header.splitlines())
         for number, line in enumerate(lines):
             if _is_damaged(line):
@@ -253,13 +255,13 @@ class PartReader:
 
 @contextmanager
 def _sparing_cells(options: TableOptions, reject: Note) -> Iterator[TableOptions]:
-    """Options with which cells that are no numbers are gaps. `reject` then hears of them, once."""
+    """Options with which bad cells and rows are gaps. `reject` then hears of them, once."""
     errors: deque[InputError] = deque(maxlen=1)
     try:
         yield replace(options, on_bad_cell=errors.append)
     finally:
         for error in errors:
-            reject(f"{error}; such cells were left out")
+            reject(f"{error}; all such were left out")
 
 
 def _says_empty(error: InputError) -> bool:

@@ -1,7 +1,7 @@
-"""The ways to a Record: files, an ObsPy Stream, or a station's data folder."""
+"""The ways to a Record: files, an ObsPy Stream, a DataFrame, or a station's data folder."""
 
 import glob
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.obspy_stream import STREAM, read_stream
+from erimo.formats.pandas_frame import FRAME, read_frame
 from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.reader import read_waveforms
 from erimo.storage.folder import DataFolder
@@ -28,12 +29,13 @@ def read(
     in_memory: bool = True,
     note: Note = warn,
 ) -> Record:
-    """Read a station's samples from files of any format that `erimo replay` reads, or from ObsPy.
+    """Read a station's samples from files of any format that `erimo replay` reads, ObsPy or pandas.
 
     Parameters
     ----------
-    source : A path, a pattern such as "2024-*.mseed", an ObsPy Trace, a list of these, or a Stream.
-        A trace holds counts, unless its `stats.units` or `table.units` says otherwise.
+    source : A path, a pattern such as "2024-*.mseed", an ObsPy Trace, a list of these, a Stream, or a
+        DataFrame with a column for each channel and the times in its index or a column. Values are counts,
+        unless a trace's `stats.units`, a heading, `attrs["units"]` by column or `table.units` says otherwise.
     station : The path of station.toml, or a Station.
     start, end : Keep the samples from `start` up to, but not at, `end`. A time with no zone is UTC.
     table : What a text file leaves open, such as its time zone or the names of its columns.
@@ -47,26 +49,29 @@ def read(
     (144, 4)
     """
     station, (start_ns, end_ns) = as_station(station), as_span_ns(start, end)
-    if hasattr(source, "to_csv"):
-        raise InputError("a pandas table of samples cannot be read; save it with to_csv, and read that file")
-    items: list[Any] = [source] if hasattr(source, "stats") else as_list(source)
-    is_stream = hasattr(source, "traces") or (items and all(hasattr(each, "stats") for each in items))
-    traces, paths = (items, []) if is_stream else (None, _paths(items))
+    name, reader, samples = _reader_for(source)
 
     def blocks() -> Iterator[Block]:
-        if traces is None:
-            whole = read_waveforms(station, paths, note=note, table=table)
-        else:
-            whole = read_stream(station, traces, note=note, table=table)
+        whole = reader(station, samples, note=note, table=table)
         return filter(len, (block.between(start_ns, end_ns) for block in whole))
 
-    name = STREAM if traces is not None else str(paths[0]) if len(paths) == 1 else f"{len(paths)} files"
     record = Record(station, name, blocks, (), start_ns, end_ns)
     if not in_memory:
         return record
     if not (kept := list(blocks())):
         raise InputError(f"{name}: no samples between those times")
     return replace(record, blocks=kept.__iter__)
+
+
+def _reader_for(source: Any) -> tuple[str, Callable[..., Iterator[Block]], Any]:
+    """Its name for messages, its reader, and what that takes."""
+    if hasattr(source, "to_csv"):
+        return FRAME, read_frame, source
+    items: list[Any] = [source] if hasattr(source, "stats") else as_list(source)
+    if hasattr(source, "traces") or (items and all(hasattr(each, "stats") for each in items)):
+        return STREAM, read_stream, items
+    paths = _paths(items)
+    return str(paths[0]) if len(paths) == 1 else f"{len(paths)} files", read_waveforms, paths
 
 
 def _paths(names: Iterable[PathName]) -> list[Path]:

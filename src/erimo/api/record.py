@@ -94,7 +94,6 @@ class Record:
                 runs = resample(channel, (block for block, _ in pieces))
                 stretches = _stretches(each for run in runs for each in _unbroken(run, 0, channel, units))
                 location = LOCATION
-            unit = channel.quantity.unit if isinstance(channel, Sensor) and units != "counts" else units
             for first, values in stretches:
                 header = {
                     "network": site.network,
@@ -103,7 +102,7 @@ class Record:
                     "channel": channel.seed_code,
                     "starttime": UTCDateTime(ns=first.start_ns),
                     "sampling_rate": float(first.grid.rate_hz),
-                    "units": unit,
+                    "units": _unit(channel, units),
                 }
                 traces.append(Trace(np.concatenate(values), header))
         return Stream(traces)
@@ -111,7 +110,8 @@ class Record:
     def to_pandas(self, *, units: Units = "nanostrain", sensors: bool = False) -> Any:
         """A DataFrame with a column for each channel, on a UTC index named `time`.
 
-        A missing sample is NaN, and a time at which no channel has a sample has no row.
+        A missing sample is NaN, and a time at which no channel has a sample has no row. `attrs["units"]`
+        has each column's unit, so that `erimo.read` takes the table back.
 
         Parameters
         ----------
@@ -124,13 +124,16 @@ class Record:
         >>> str(table.index.tz)
         'UTC'
         """
-        columns = []
+        columns, stated = [], {}
         for channel, pieces in self._pieces(units, sensors).items():
             times_ns = np.concatenate([np.empty(0, np.int64), *(block.times_ns() for block, _ in pieces)])
             values = np.concatenate([np.empty(0), *(each for _, each in pieces)])
             column = utc_table(times_ns, {channel.name: values})
             columns.append(column[~column.index.duplicated()])
-        return reduce(lambda table, column: table.join(column, how="outer"), columns)
+            stated[channel.name] = _unit(channel, units)
+        table = reduce(lambda table, column: table.join(column, how="outer"), columns)
+        table.attrs["units"] = stated
+        return table
 
     def hourly_points(self, progress: Callable[[str], None] | None = None) -> Series:
         """The strain at each whole hour, from the half hour on either side, without known re-zeroings.
@@ -174,6 +177,10 @@ def utc_table(times_ns: Times, columns: Mapping[str, Floats]) -> Any:
     import pandas as pd
 
     return pd.DataFrame(columns, pd.DatetimeIndex(times_ns.view("datetime64[ns]"), tz="UTC", name="time"))
+
+
+def _unit(channel: Channel, units: Units) -> str:
+    return channel.quantity.unit if isinstance(channel, Sensor) and units != "counts" else units
 
 
 def _unbroken(block: Block, row: int, channel: Channel, units: Units) -> Iterator[tuple[Block, Any]]:

@@ -11,6 +11,7 @@ from erimo.errors import InputError
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table, column_key
+from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.merge import Note
 from erimo.text import UNDECODED
@@ -54,38 +55,41 @@ def read_baselines(path: Path, options: TableOptions, note: Note) -> list[BaseLi
     table = Table(path, (*expected, *TIME_HEADINGS), options, note)
     name, angle, length = (_needed(table, names) for names in (_LINE, _AZIMUTH + _FROM_EAST, _LENGTH))
     rate, sigma = table.find(*_RATE), table.find(*_SIGMA)
-    for column, units in ((angle, ("", "deg", "degree", "degrees", "°", "-")), (rate, _MM_PER_YEAR)):
-        if column and column_key(column.unit) not in units:
-            raise table.error(table.header_line, f"{column.heading}: the unit must be {units[1]}")
+    _check_unit(table, angle, ("", "deg", "degree", "degrees", "°", "-"))
+    _check_unit(table, rate, _MM_PER_YEAR)
     metres = _METRES.get(length.unit.lower() or length.key.partition("_")[2])
     if metres is None:
         raise table.error(table.header_line, f"{length.heading}: give its unit, as in length_m or length_km")
     numbers, times = NumberReader(table), None if rate else TimeReader(table)
     by_line: dict[str, list[_Row]] = {}
     spellings: dict[str, str] = {}
-    for rows in table.batches():
+
+    def read(rows: Rows) -> list[_Row]:
         blank = np.full(len(rows.lines), np.nan)
         angles, lengths = numbers.read(rows, angle), numbers.read(rows, length) * metres
         rates, sigmas = (numbers.read(rows, each) if rate and each else blank for each in (rate, sigma))
-        _refuse(table, rows, angle, np.abs(angles) > 360, "is not an angle in degrees")
-        _refuse(table, rows, length, (lengths < 0.01) | (lengths > 2e7), "is not a base line's length")
+        _leave_out(table, rows, angle, np.abs(angles) > 360, "is not an angle in degrees")
+        _leave_out(table, rows, length, (lengths < 0.01) | (lengths > 2e7), "is not a base line's length")
         if rate:
-            _refuse(table, rows, rate, np.abs(rates) / 1000 > _MOST_STRAIN * lengths, "is too fast a rate")
+            _leave_out(table, rows, rate, np.abs(rates) / 1000 > _MOST_STRAIN * lengths, "is too fast a rate")
         if sigma:
-            _refuse(table, rows, sigma, (sigmas < 0) | (sigmas > 1e6), "is not a standard error")
+            _leave_out(table, rows, sigma, (sigmas < 0) | (sigmas > 1e6), "is not a standard error")
         azimuths = (90 - angles if angle.key in _FROM_EAST else angles) % 180
         times_ns = times.read(rows) if times else np.zeros(len(blank), np.int64)
-        for row, cell in enumerate(rows.cells[name.index]):
+        values = zip(rows.lines, times_ns, azimuths, lengths, rates, sigmas, strict=True)
+        return [_Row(*each) for each in values]
+
+    for rows, found in read_around_strays(table, read):
+        for row in table.sound_rows(rows):
+            cell = rows.cells[name.index][row]
             if UNDECODED.search(cell):
                 raise table.cell_error(rows, row, name, "is not UTF-8: give --encoding, such as cp932")
             if not line_key(cell):
                 raise table.error(rows.lines[row], f"{name.heading}: the line has no name")
-            if math.isnan(lengths[row]) or (rate and math.isnan(rates[row])):
+            if math.isnan(found[row].length_m) or (rate and math.isnan(found[row].rate)):
                 note(f"{path}: line {rows.lines[row]}: no length or rate, so the row was left out")
                 continue
-            by_line.setdefault(spellings.setdefault(line_key(cell), cell.strip()), []).append(
-                _Row(rows.lines[row], times_ns[row], azimuths[row], lengths[row], rates[row], sigmas[row])
-            )
+            by_line.setdefault(spellings.setdefault(line_key(cell), cell.strip()), []).append(found[row])
     lines = [line for name, rows in by_line.items() if (line := _base_line(table, name, rows))]
     if not lines:
         raise InputError(f"{path}: no base line has a rate, or lengths at two times")
@@ -104,9 +108,14 @@ def _needed(table: Table, names: tuple[str, ...]) -> Column:
     return column
 
 
-def _refuse(table: Table, rows: Rows, column: Column, wrong: Bools, cause: str) -> None:
-    if wrong.any():
-        raise table.cell_error(rows, int(wrong.argmax()), column, cause)
+def _check_unit(table: Table, column: Column | None, units: tuple[str, ...]) -> None:
+    if column and column_key(column.unit) not in units:
+        raise table.error(table.header_line, f"{column.heading}: the unit must be {units[1]}")
+
+
+def _leave_out(table: Table, rows: Rows, column: Column, wrong: Bools, cause: str) -> None:
+    for row in np.flatnonzero(wrong).tolist():
+        table.leave_out(rows, row, column, cause)
 
 
 def _base_line(table: Table, name: str, rows: list[_Row]) -> BaseLine | None:

@@ -10,7 +10,7 @@ from erimo.blocks import Block, storable_rate, true_runs
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats.table.options import TableOptions
-from erimo.formats.waveforms.merge import Note, in_time_order, merge_pieces
+from erimo.formats.waveforms.merge import Note, merge_channel_groups
 from erimo.formats.waveforms.traces import Trace, TraceReader, checked_grid
 
 STREAM = "the Stream"
@@ -30,13 +30,7 @@ def read_stream(
     reader.finish()
     if not pieces:
         raise InputError(f"{STREAM}: holds no samples")
-    pieces.sort(key=lambda piece: piece.start_ns)
-    streams = []
-    for group in stored.channel_groups:
-        own = stored.narrowed_to(group)
-        found = [piece for piece in pieces if piece.channels[0] in own.channel_names]
-        streams.append(merge_pieces(own, {group[0].rate_hz: found}, note))
-    return in_time_order(streams)
+    return merge_channel_groups(stored, pieces, note)
 
 
 def _parts(trace: Any) -> Iterator[Trace]:

@@ -1,7 +1,7 @@
-"""Where a network's stations stand, from a table, FDSN station text, hypoDD's list or StationXML."""
+"""Where a network's stations stand, from a table, FDSN station text, programs' lists or StationXML."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import partial
@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats import through_obspy
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.table.fields import LATITUDE, LONGITUDE, STATION, read_records
+from erimo.formats.table.layouts import FixedLayout
 from erimo.formats.table.measures import SECONDS, Doubt, Field
 from erimo.formats.table.options import TableOptions
-from erimo.formats.table.reader import Header, Table
+from erimo.formats.table.reader import Table
 from erimo.formats.table.time_text import parse_date, split_time, to_utc_ns
 from erimo.formats.waveforms.merge import Note
 from erimo.physics.geodesy import Place
@@ -26,9 +28,10 @@ NETWORK = Field(("network", "net"), optional=True)
 _METRES = {"m": 1.0, "km": 1e3, "ft": 0.3048}
 _FDSN_HEADER = re.compile(r"(?i)#\s*network *\| *station *\|")
 _SEISMOMETER_CODES = "HLNP"
-_HYPODD_HEADINGS = ("station", "latitude", "longitude", "elevation")
-_HYPODD_STATION = re.compile(r"\s*(?!-?\d+\.\d)\w[\w.-]*(\s+[-+]?\d{1,3}\.\d+){2}(\s+[-+]?[\d.]+)?\s*")
-_LINES_TO_RECOGNISE = 20
+_CODE, _DEGREES = r"(?!-?\d+\.\d)\w[\w.-]*", r"[-+]?\d{1,3}\.\d+"
+_MOST_RELIEF_KM = 5
+"""No network spans more in height, and hardly a station stands higher."""
+_TALLEST_MAST_M = 10
 
 
 def _metres(name: str, *others: str, limits: tuple[float, float] = (-12_000, 9000)) -> Field:
@@ -37,10 +40,31 @@ def _metres(name: str, *others: str, limits: tuple[float, float] = (-12_000, 900
         "all values lie within ±9, as they would in km",
         units=("km", "m"),
         # Three decimals are the metres of a height in km. Stations near sea level are seldom given to the mm.
-        refuses=lambda values: (values != values.round(2)).any(),
+        refuses=lambda values: (
+            (values != values.round(2)).any() and max(values.max(), np.ptp(values)) < _MOST_RELIEF_KM
+        ),
         usually="metres",
     )
     return Field((f"{name}_m", name, *others), limits, True, _METRES, usual=(-500, 9000), doubts=[in_km])
+
+
+def _are_above_ground(depths_m: Floats, elevations_m: Iterable[float | None]) -> bool:
+    """Some lists give the elevation once more, as a depth below sea level."""
+    return any(
+        depth < -_TALLEST_MAST_M and elevation is not None and abs(depth + elevation) >= 1
+        for depth, elevation in zip(depths_m, elevations_m, strict=True)
+    )
+
+
+def _depth(*names: str, are_upward: Callable[..., object] = _are_above_ground) -> Field:
+    plain = _metres(*names, limits=(-9000, 12_000))
+    upward = Doubt(
+        are_upward,
+        "negative values would put sensors in the air, so they count up from the ground or down from the sea",
+        ("depth_positive_up", "depth_below_sea_level"),
+        beside=("elevation_m",),
+    )
+    return replace(plain, doubts=[*plain.doubts, upward])
 
 
 _FIELDS = (
@@ -50,9 +74,20 @@ _FIELDS = (
     NETWORK,
     _metres("elevation", "elev", "ele", "elv", "altitude", "alt", "height", "標高"),
     _metres("ground_elevation", "surface_elevation"),
-    _metres("sensor_elevation"),
-    _metres("sensor_depth", "local_depth", "borehole_depth", "burial_depth", limits=(0, 12_000)),
-    replace(_metres("depth", "water_depth", limits=(-9000, 12_000)), dispensable=True),
+    replace(_metres("sensor_elevation"), other_forms={"depth_below_sea_level": np.negative}),
+    replace(
+        _depth(
+            "sensor_depth",
+            "local_depth",
+            "borehole_depth",
+            "burial_depth",
+            are_upward=lambda depths_m, _: depths_m.min() < -_TALLEST_MAST_M,
+        ),
+        other_forms={"depth_positive_up": np.negative},
+    ),
+    replace(_depth("depth"), dispensable=True),
+    # Charts write it with either sign.
+    replace(_metres("water_depth", limits=(-12_000, 12_000)), dispensable=True),
     Field(
         ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date"), optional=True
     ),
@@ -136,18 +171,22 @@ def _start_ns(epoch: _Epoch, options: TableOptions) -> int:
         raise InputError(f"{epoch.place}: station {quoted(epoch.name)}: its start {error}") from None
 
 
-def _is_hypodd_list(head: Head) -> bool:
-    lines = [line for line in head.text.split("\n")[:_LINES_TO_RECOGNISE] if line.strip()]
-    return bool(lines) and all(map(_HYPODD_STATION.fullmatch, lines))
+class _HypoddList(FixedLayout):
+    NAME = "hypoDD's"
+    ROW = rf"{_CODE}(\s+{_DEGREES}){{2}}(\s+[-+]?[\d.]+)?"
+    HEADINGS = ("station", "latitude", "longitude", "elevation")
 
 
-class _HypoddTable(Table):
-    def _read_header(self, head: list[str], expected: list[str]) -> Header:
-        self.note(f"{self.path}: it has no header, so was read as hypoDD's {', '.join(_HYPODD_HEADINGS)}")
-        return Header(1, " ", list(_HYPODD_HEADINGS), 0, {})
+class _SpecfemList(FixedLayout):
+    NAME = "SPECFEM's"
+    ROW = rf"{_CODE}\s+(?!\d+\s)\w{{1,8}}(\s+{_DEGREES}){{2}}(\s+[-+]?[\d.]+){{2}}"
+    HEADINGS = ("station", "network", "latitude", "longitude", "ground_elevation_m", "burial_depth_m")
 
-    def _row_line(self, line: str) -> str:
-        return f"{line.strip()} NaN\n" if len(line.split()) == 3 else line
+
+class _RealList(FixedLayout):
+    NAME = "REAL's"
+    ROW = rf"({_DEGREES}\s+){{2}}\w{{1,8}}\s+{_CODE}\s+[A-Z]\w{{1,2}}\s+[-+]?\d(\.\d*)?"
+    HEADINGS = ("longitude", "latitude", "network", "station", "component", "elevation_km")
 
 
 def _from_table(head: Head, options: TableOptions, note: Note, kind: type[Table] = Table) -> Iterator[_Epoch]:
@@ -184,6 +223,9 @@ def _sensor_elevation_m(row: Mapping[str, Any], is_fdsn: bool) -> tuple[float, s
     if row["ground_elevation_m"] is not None and (depth_m or row["elevation_m"] is None):
         return row["ground_elevation_m"] - depth_m, ""
     elevation_m = row["elevation_m"] or 0.0
+    # Beside an elevation, the water's depth adds nothing.
+    if not elevation_m and row["water_depth_m"]:
+        elevation_m = -abs(row["water_depth_m"])
     # Some lists give the elevation once more, as a depth below sea level.
     if not depth_m or (row["sensor_depth_m"] is None and abs(elevation_m + depth_m) < 1):
         return elevation_m, ""
@@ -192,8 +234,11 @@ def _sensor_elevation_m(row: Mapping[str, Any], is_fdsn: bool) -> tuple[float, s
             "Elevation was taken as the sensor's, as FDSN defines it; if this network gives the ground's, "
             "--column ground_elevation=Elevation subtracts Depth"
         )
-    if depth_m < 0 and row["elevation_m"] is not None:
-        return elevation_m - depth_m, "negative depths put sensors above the elevation; is their sign right?"
+    if depth_m < 0:
+        return elevation_m - depth_m, (
+            "negative depths put sensors above the elevation, or above sea level where there is none; "
+            "if they lie below it, give --column depth_positive_up=HEADING"
+        )
     return elevation_m - depth_m, (
         "sensors were put their depth below the elevation, or below sea level where there is none; "
         "if the elevation is already the sensor's, give --column sensor_elevation=HEADING"
@@ -219,7 +264,9 @@ def _from_inventory(head: Head, _: TableOptions, note: Note) -> Iterator[_Epoch]
 
 FORMATS: list[Format[Callable[[Head, TableOptions, Note], Iterator[_Epoch]]]] = [
     Format(through_obspy.has_stations, _from_inventory),
-    Format(_is_hypodd_list, partial(_from_table, kind=_HypoddTable)),
+    Format(_HypoddList.matches, partial(_from_table, kind=_HypoddList)),
+    Format(_SpecfemList.matches, partial(_from_table, kind=_SpecfemList)),
+    Format(_RealList.matches, partial(_from_table, kind=_RealList)),
 ]
 """Anything else is read as a table."""
 

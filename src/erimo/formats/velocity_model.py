@@ -1,6 +1,7 @@
 """A layered velocity model, and the line that parts two mantles."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from erimo.blocks import Floats
 from erimo.config.earth import Layer
 from erimo.errors import InputError
 from erimo.formats.recognition import Format, choose_reader, read_head
@@ -27,41 +29,57 @@ _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
 _DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
 _DEEPEST_SEA_KM, _DEEPEST_CRUST_KM, _DEEPEST_KM = 11, 100, 800
 _SLOWEST_KM_S_BELOW_KM = {_DEEPEST_CRUST_KM: 5, 300: 7}
+_THICKEST_CRUST_KM, _SLOWEST_MANTLE_KM_S, _EARTH_RADIUS_KM = 80, 7.2, 6400
+
+
+def _cannot_be_tops(depths_km: Floats, speeds_km_s: Iterable[float | None]) -> bool:
+    """As tops they would start below any sea floor, or carry the crust's speed down into the mantle."""
+    in_crust = [(speed or 0) < _SLOWEST_MANTLE_KM_S for speed in speeds_km_s]
+    moho_km = depths_km[1:][in_crust[:-1]].max(initial=0)
+    return bool(depths_km[0] > _DEEPEST_SEA_KM or (moho_km > _THICKEST_CRUST_KM and not in_crust[-1]))
+
+
 _TOP = Field(
     ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop"),
-    (-10, _DEEPEST_KM),
+    (-10, _EARTH_RADIUS_KM),
     units=KILOMETRES,
     doubts=(
         Doubt(
-            lambda depths: depths[0] > 0,
+            lambda depths, _: depths[0] > 0,
             "the first is below the surface, so these may be the layers' bottoms",
             ("bottom", "top", "thickness"),
-            refuses=lambda depths: depths[0] > _DEEPEST_SEA_KM or depths[-1] > _DEEPEST_KM,
+            refuses=_cannot_be_tops,
             usually="tops",
+            beside=("vp_km_s",),
         ),
         Doubt(
             lambda depths: len(depths) > 1 and depths[1] > _DEEPEST_CRUST_KM,
             f"the first layer would be over {_DEEPEST_CRUST_KM} km thick",
             units=("m", "km"),
-            refuses=lambda _: False,
+            refuses=lambda depths: depths[1] > _DEEPEST_KM,
             usually="km",
         ),
     ),
     other_forms={
         **dict.fromkeys(("bottom", "bottom_depth"), lambda bottoms: np.r_[0, bottoms[:-1]]),
-        **dict.fromkeys(("thickness", "thick"), lambda each: np.r_[0, np.cumsum(each[:-1])]),
+        **dict.fromkeys(("thickness", "thick", "h"), lambda each: np.r_[0, np.cumsum(each[:-1])]),
     },
 )
 _FIELDS = (
-    Field(("vp_km_s", "vp", "p_velocity"), (0.1, 15), units=_SPEED),
-    Field(("vs_km_s", "vs", "s_velocity"), (0.05, 10), optional=True, units=_SPEED),
+    Field(("vp_km_s", "vp", "p_velocity", "p_vel"), (0.1, 15), units=_SPEED),
+    Field(("vs_km_s", "vs", "s_velocity", "s_vel"), (0, 10), optional=True, units=_SPEED),
     Field(("vp_vs", "vp/vs", "vp/vs_ratio", "vp_vs_ratio"), (1.1, 20), optional=True, dispensable=True),
     Field(
-        ("density_kg_m3", "density", "rho"), (500, 15_000), optional=True, units=_DENSITY, dispensable=True
+        ("density_kg_m3", "density", "rho", "dens"),
+        (500, 15_000),
+        optional=True,
+        units=_DENSITY,
+        dispensable=True,
     ),
-    Field(("qp",), (1, 1e9), optional=True, dispensable=True),
-    Field(("qs",), (1, 1e9), optional=True, dispensable=True),
+    Field(("qp", "qa"), (1, 1e9), optional=True, dispensable=True),
+    Field(("qs", "qb"), (1, 1e9), optional=True, dispensable=True),
 )
+_SLOWEST_KM_S, _FASTEST_WATER_KM_S = 0.05, 1.6
 _SPEED_STEP = 0.01
 """A gradient is cut into layers whose speeds differ by about this share."""
 
@@ -80,14 +98,16 @@ def read_layers(
     kind = choose_reader(read_head(path, table), FORMATS, Table, "a velocity model")
     rows: list[dict[str, Any]] = []
     derived = 0
-    only_noted = [replace(each, refuses=lambda _: False) for each in _TOP.doubts]
-    fields = [replace(_TOP, doubts=only_noted) if trusting else _TOP, *_FIELDS]
-    for place, row in read_records(
-        path, fields, note=note, table=table, kind=kind, is_standard=kind is TaupTable
-    ):
+    only_noted = [replace(each, refuses=lambda *_: False) for each in _TOP.doubts]
+    fields = [*_FIELDS, replace(_TOP, doubts=only_noted) if trusting else _TOP]
+    records = read_records(path, fields, note=note, table=table, kind=kind, is_standard=kind is TaupTable)
+    for place, row in list(records):
         top_km, vp, ratio = row["top_km"], row["vp_km_s"], row.pop("vp_vs")
         vs = row["vs_km_s"] or vp / (ratio or vp_vs)
-        derived += not (row["vs_km_s"] or ratio)
+        # GrowClust writes 0 for a vs that follows from vp. In water it is true, and no layer can have it.
+        is_water = row["vs_km_s"] == 0 and vp < _FASTEST_WATER_KM_S
+        if is_water or vs < _SLOWEST_KM_S:
+            raise InputError(f"{place}: vs is outside {_SLOWEST_KM_S} to 10; start the model below any water")
         # A discontinuity has a node on either side, so none can be the model's first.
         if rows and (top_km < rows[-1]["top_km"] or top_km == rows[max(len(rows) - 2, 0)]["top_km"]):
             raise InputError(f"{place}: the top at {top_km:g} km is not below that of the row above")
@@ -100,6 +120,10 @@ def read_layers(
             if not trusting:
                 raise InputError(cause)
             note(cause)
+        if top_km > _DEEPEST_KM and rows:
+            note(f"{path}: rows below {_DEEPEST_KM} km were left out")
+            break
+        derived += not (row["vs_km_s"] or ratio)
         if len(rows) == MOST_LAYERS:
             raise InputError(f"{place}: a model may have at most {MOST_LAYERS} layers")
         rows.append({**row, "vs_km_s": vs})

@@ -35,7 +35,7 @@ _RESIDUAL_FIELDS = (
 
 def interval_velocities(path: Path, *, note: Note, table: TableOptions) -> list[dict[str, Any]]:
     found = []
-    for place, row in read_records(path, _PATH_FIELDS, note=note, table=table):
+    for place, row in read_records(path, _PATH_FIELDS, note=note, table=table, lenient=True):
         terms_s = {f"{end}_term_s": _time_term_s(place, row, end) for end in _ENDS}
         if (mantle_s := row["travel_time_s"] - sum(terms_s.values())) <= 0:
             raise InputError(f"{place}: the travel time is no longer than the two time terms")
@@ -64,9 +64,8 @@ def _time_term_s(place: str, row: dict[str, Any], end: str) -> float:
 
 def read_residuals(path: Path, *, note: Note, table: TableOptions) -> Floats:
     """Rows of distance, residual and offset."""
-    return np.array(
-        [list(row.values()) for _, row in read_records(path, _RESIDUAL_FIELDS, note=note, table=table)]
-    )
+    records = read_records(path, _RESIDUAL_FIELDS, note=note, table=table, lenient=True)
+    return np.array([list(row.values()) for _, row in records])
 
 
 def residual_regression(paths: Floats, *, reference_km_s: float, at_km: float) -> dict[str, Any] | None:

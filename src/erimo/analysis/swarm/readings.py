@@ -97,25 +97,33 @@ def from_file(path: Path, *, note: Note, table: TableOptions) -> tuple[list[Read
     column = header.find(*_AMPLITUDE.names)
     unit = (column.unit.strip("-") or _UNITS_BY_HEADING.get(column.key, "")) if column else ""
     scale = _MICROMETRES_PER_UNIT.get(unit.casefold())
-    records = list(read_records(path, _FIELDS, note=note, table=table, time_names=_TIME))
-    local = [_reading(place, row, scale or 1) for place, row in records if row["kind"] not in _OTHER_KINDS]
+    records = list(
+        read_records(
+            path, _FIELDS, note=note, table=table, time_names=_TIME, lenient=True, complete=_find_lag
+        )
+    )
+    local = [_reading(row, scale or 1) for _, row in records if row["kind"] not in _OTHER_KINDS]
     readings = list(dict.fromkeys(local))
     if left_out := len(records) - len(readings):
         note(f"{path}: {left_out} rows are repeated or are not local earthquakes, and were left out")
     return sorted(readings, key=lambda each: each.time_ns), MICROMETRES if scale else unit
 
 
-def _reading(place: str, row: dict[str, Any], scale: float) -> Reading:
-    amplitude, lag_s = row[_AMPLITUDE.names[0]], row["s_minus_p_s"]
-    if lag_s is None and row["p_time"] and row["s_time"]:
+def _find_lag(row: dict[str, Any]) -> None:
+    if row["s_minus_p_s"] is None and row["p_time"] and row["s_time"] and row["kind"] not in _OTHER_KINDS:
         try:
             lag_s = (parse_time(row["s_time"]) - parse_time(row["p_time"])) / NS_PER_S
         except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+            raise ValueError(str(error)) from None
         if not 0 <= lag_s <= _LONGEST_LAG_S:
-            raise InputError(f"{place}: s_time is not 0 to {_LONGEST_LAG_S} s after p_time")
+            raise ValueError(f"s_time is not 0 to {_LONGEST_LAG_S} s after p_time")
+        row["s_minus_p_s"] = lag_s
+
+
+def _reading(row: dict[str, Any], scale: float) -> Reading:
+    amplitude = row[_AMPLITUDE.names[0]]
     return Reading(
-        s_minus_p_s=lag_s,
+        s_minus_p_s=row["s_minus_p_s"],
         amplitude=amplitude * scale if amplitude else None,
         clipped="clipped" in (row["flags"] or "").split(),
         **{name: row[name] for name in ("time_ns", "event_id", "station", "distance_km", "magnitude")},

@@ -1,11 +1,11 @@
 """An event's magnitude and its scale, from a table that may have a column for each scale."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from erimo.blocks import Floats
-from erimo.errors import InputError
 from erimo.formats.catalogs.dressing import undressed
 from erimo.formats.table.fields import or_none
 from erimo.formats.table.measures import Field, MeasureReader
@@ -39,7 +39,11 @@ class MagnitudeReader:
 
     def __init__(self, table: Table, columns: list[Column]) -> None:
         self._table, self._columns = table, columns
-        self._readers = [MeasureReader(table, each, MAGNITUDE) for each in columns]
+        # A further column of such a name may be something else.
+        self._readers = [
+            MeasureReader(table, each, replace(MAGNITUDE, dispensable=place > 0))
+            for place, each in enumerate(columns)
+        ]
         self._taken: Counter[str] = Counter()
         self._zeros = 0
         table.use(columns[0])
@@ -67,12 +71,7 @@ class MagnitudeReader:
         ]
 
     def _read(self, rows: Rows, place: int) -> Floats:
-        try:
-            return self._readers[place].read(undressed(rows, self._columns[place]))
-        except InputError:
-            if not place:
-                raise
-            return np.full(len(rows.lines), np.nan)  # A further column of such a name may be something else.
+        return self._readers[place].read(undressed(rows, self._columns[place]))
 
     def finish(self) -> None:
         table, first = self._table, self._columns[0].heading

@@ -12,6 +12,9 @@ from erimo.formats.waveforms.merge import Note
 
 PHASE_HEADINGS = ("phase", "phase_type", "phase_hint", "phase_name", "type")
 _TIME = "arrival_time"
+TIME_NAMES = (_TIME, "phase_time", "pick_time", "peak_time")
+_NO_PICK = "-1"
+"""QuakeMigrate's mark."""
 _FOR_EACH_WAVE = {
     _TIME: ("{}_arrival_time", "{}_time", "{}_arrival", "{}_pick", "t{}", "{}"),
     "weight": ("{}_weight",),
@@ -44,22 +47,35 @@ class PickTable(Table):
         self.columns += (replace(time, unit=self._p_time.unit, chosen=True), *rest)
 
     def sample(self, column: Column) -> list[str]:
-        if column.index < self._width:
-            return super().sample(column)
-        cells = super().sample(self._p_time) if column.key == _TIME else []
-        return [cell for cell in cells if not is_missing(cell, self.options)]
+        if column.key not in TIME_NAMES:
+            return super().sample(column) if column.index < self._width else []
+        return list(
+            filter(self._is_pick, super().sample(column if column.index < self._width else self._p_time))
+        )
 
-    def all_rows(self, note: Note) -> Iterator[Rows]:
+    def _is_pick(self, time: str) -> bool:
+        return time.strip() != _NO_PICK and not is_missing(time, self.options)
+
+    def all_rows(self, note: Note | None) -> Iterator[Rows]:
+        unpicked = 0
         for rows in super().all_rows(note):
-            if not self._waves:
+            if self._waves:
+                if picks := list(self._picks(rows)):
+                    lines, *cells = zip(*picks, strict=True)
+                    yield Rows(lines, cells)
+            elif times := self.named(*TIME_NAMES):
+                kept = [row for row, cell in enumerate(rows.cells[times[0].index]) if self._is_pick(cell)]
+                unpicked += len(rows.lines) - len(kept)
+                if kept:
+                    yield rows.only(kept)
+            else:
                 yield rows
-            elif picks := list(self._picks(rows)):
-                lines, *cells = zip(*picks, strict=True)
-                yield Rows(lines, cells)
+        if unpicked and note:
+            note(f"{self.path}: {unpicked} rows have no time, and were left out")
 
     def _picks(self, rows: Rows) -> Iterator[tuple[Any, ...]]:
         for line, *cells in zip(rows.lines, *rows.cells, strict=True):
             for wave, columns in self._waves.items():
                 added = [cells[each.index] if each else "" for each in columns]
-                if not is_missing(added[0], self.options):
+                if self._is_pick(added[0]):
                     yield line, *cells, *added, wave

@@ -1,17 +1,18 @@
 """Arrival times of P and S, by event, from a table, QuakeML or a bulletin."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.catalogs.entry import is_withdrawn
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
-from erimo.formats.catalogs.pick_table import PHASE_HEADINGS, PickTable
+from erimo.formats.catalogs.pick_table import PHASE_HEADINGS, TIME_NAMES, PickTable
 from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
@@ -28,23 +29,34 @@ _FIRST_ARRIVALS = {wave + path: wave for wave in _WAVES for path in ("", "G", "N
 _ONSETS = "IE"
 """Impulsive and emergent, as in iP."""
 _UNASSOCIATED = "-1"
+
+
+def _are_codes(weights: Floats, phases: Iterable[str | None]) -> bool:
+    """Nobody switches off most of their picks, or most of P while S is kept."""
+    of_p = weights[["P" in (each or "").upper()[:2] for each in phases]]
+    return any(2 * (each == 0).sum() > len(each) for each in (weights, of_p))
+
+
 _WEIGHT = Field(
     ("weight", "relative_weight"),
     (0, 9),
     optional=True,
     doubts=(
         Doubt(
-            lambda weights: (weights == 0).mean() > 0.5 and not (weights % 1).any(),
-            "most are 0, which is the best of HYPO71's codes but as a weight leaves a pick out",
+            lambda weights, _: (weights == 0).any() and not (weights % 1).any(),
+            "all are whole and some are 0, which is the best of HYPO71's codes but as a weight drops a pick",
             ("weight_code", "relative_weight"),
+            refuses=_are_codes,
+            usually="weights",
+            beside=("phase",),
         ),
     ),
     other_forms={"weight_code": lambda codes: np.clip(1 - codes / 4, 0, 1)},
 )
 _FIELDS = (
-    Field((*STATION.names, "trace_id", "id")),
+    Field((*STATION.names, "trace_id", "id", "name")),
     Field(PHASE_HEADINGS),
-    Field(("event_id", "event", "evid", "event_index", "event_idx"), optional=True),
+    Field(("event_id", "event", "evid", "event_index", "event_idx"), optional=True, in_all_or_none=True),
     NETWORK,
     STATUS,
     _WEIGHT,
@@ -52,7 +64,6 @@ _FIELDS = (
     # Pickers write -1 here for none.
     Field(("pick_error",), (0, 1e9), optional=True, units=SECONDS, dispensable=True),
 )
-_TIME = ("arrival_time", "phase_time", "pick_time", "peak_time")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -119,7 +130,7 @@ def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: 
 def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[_Row]:
     path, has_ids = head.path, None
     for place, row in read_records(
-        path, _FIELDS, note=note, table=table, time_names=_TIME, kind=PickTable, lenient=True
+        path, _FIELDS, note=note, table=table, time_names=TIME_NAMES, kind=PickTable, lenient=True
     ):
         if has_ids is None:
             has_ids = row["event_id"] is not None

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from erimo.errors import InputError
@@ -44,8 +45,13 @@ _ANGLES = (
     Field(("azimuth_sigma_deg", "azimuth_uncertainty"), (0, 180), True, _DEGREES),
     Field(("takeoff_sigma_deg", "takeoff_uncertainty"), (0, 180), True, _DEGREES),
 )
+_REVERSED = tuple(
+    form.format(word)
+    for word in ("reversed", "reverse", "reversal", "flipped", "flip", "inverted")
+    for form in ("{}", "is_{}", "polarity_{}", "{}_polarity", "station_{}")
+)
 _FIELDS = (
-    Field(("event_id", "eventid", "event", "evid", "id"), optional=True),
+    Field(("event_id", "eventid", "event", "evid", "id"), optional=True, in_all_or_none=True),
     STATION,
     Field(("polarity", "p_polarity", "first_motion", "pol", "phase_polarity"), optional=True),
     *_ANGLES,
@@ -54,12 +60,18 @@ _FIELDS = (
     NETWORK,
     # Not plain `weight`, which is as often a picker's code with 0 for the best.
     Field(("polarity_weight",), (0, 1), optional=True),
+    Field(("to_reverse",), optional=True),
+    Field(_REVERSED, optional=True),
 )
 _UNREAD = dict.fromkeys(("", "?", "x", ".", "nan", "na", "n/a", "#n/a", "null", "none", "undecidable"), 0)
 _POLARITIES = {
     **dict.fromkeys(("+", "c", "u", "up", "compression", "positive", "押し"), 1),
     **dict.fromkeys(("-", "d", "down", "dilatation", "dilation", "negative", "引き"), -1),
     **_UNREAD,
+}
+_FLAGS = {
+    **dict.fromkeys(("", "0", "false", "f", "no", "n", "normal", "-", "nan", "none"), False),
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "r", "reversed", "x"), True),
 }
 _ONSETS = {"i": 0, "impulsive": 0, "-": 0, "e": 1, "emergent": 1, "questionable": 1, **_UNREAD}
 
@@ -112,7 +124,14 @@ def read_polarities(path: Path, *, note: Note, table: TableOptions) -> dict[str,
 
 def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple[str, FirstMotion]]:
     path = head.path
-    rows = list(read_records(path, _FIELDS, note=note, table=options, lenient=True))
+    missing = {mark.casefold(): 0 for mark in options.missing}
+    polarities, onsets = _POLARITIES | missing, _ONSETS | missing
+
+    def decode(row: dict[str, Any]) -> None:
+        row["sign"] = _code(row["polarity"], polarities, 1, "polarity", "C, U, +, 1, D, - or -1")
+        row["is_emergent"] = _code(row["onset_quality"], onsets, 9, "onset", "I, E or a digit") > 0
+
+    rows = list(read_records(path, _FIELDS, note=note, table=options, lenient=True, complete=decode))
     settle_takeoffs(head, [row for _, row in rows], note)
     if not (named := any(row["event_id"] for _, row in rows)):
         note(f"{path}: there is no event_id, so all rows were taken as one event")
@@ -122,26 +141,35 @@ def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple
             f"{path}: every polarity is 0 or 1; if 0 is a dilatation write it as -1, "
             "and if it is no reading give --missing 0"
         )
-    missing = {mark.casefold(): 0 for mark in options.missing}
-    polarities, onsets = _POLARITIES | missing, _ONSETS | missing
     for place, row in rows:
         if named and not row["event_id"]:
             raise InputError(f"{place}: event_id: a value is needed")
-        polarity = _code(row["polarity"], polarities, 1, f"{place}: polarity", "C, U, +, 1, D, - or -1")
-        onset = _code(row["onset_quality"], onsets, 9, f"{place}: onset", "I, E or a digit")
+        polarity = -row["sign"] if _is_to_reverse(place, row) else row["sign"]
         polarity *= 1 if row["polarity_weight"] is None else row["polarity_weight"]
         motion = FirstMotion(
             station=station_name(row["network"], row["station"]),
             weight=abs(polarity) or 1.0,
             polarity=(polarity > 0) - (polarity < 0),
-            emergent=onset > 0,
+            emergent=row["is_emergent"],
             **{each.names[0]: row[each.names[0]] for each in _ANGLES},
         )
         # A spreadsheet may have written a numeric id with decimals.
         yield re.sub(r"^(\d+)[.,]0$", r"\1", row["event_id"] or path.stem), motion
 
 
-def _code(cell: str | None, words: Mapping[str, int], most: int, place: str, forms: str) -> float:
+def _is_to_reverse(place: str, row: Mapping[str, Any]) -> bool:
+    """A mark of a reversed sensor does not say whether its polarity has been put right already."""
+    if _FLAGS.get((row["reversed"] or "").casefold()) is not False:
+        raise InputError(
+            f"{place}: the sensor is marked as reversed; if its polarity is as recorded, give "
+            "--column to_reverse=HEADING, and if that is corrected already, --column unused=HEADING"
+        )
+    if (flag := _FLAGS.get((row["to_reverse"] or "").casefold())) is None:
+        raise InputError(f"{place}: to_reverse: {quoted(row['to_reverse'])} is not 1, 0, true or false")
+    return flag
+
+
+def _code(cell: str | None, words: Mapping[str, int], most: int, name: str, forms: str) -> float:
     text = re.sub("[\u2212\u2013]", "-", cell or "").casefold()
     if text in words:
         return words[text]
@@ -150,7 +178,7 @@ def _code(cell: str | None, words: Mapping[str, int], most: int, place: str, for
         and abs(code := float(text.replace(",", "."))) <= most
     ):
         return code
-    raise InputError(f"{place} {quoted(cell or '')} is not {forms}; if it marks no value, give --missing")
+    raise ValueError(f"{name} {quoted(cell or '')} is not {forms}; if it marks no value, give --missing")
 
 
 def _from_quakeml(head: Head, _: TableOptions, note: Note) -> Iterator[tuple[str, FirstMotion]]:
@@ -161,17 +189,13 @@ def _from_quakeml(head: Head, _: TableOptions, note: Note) -> Iterator[tuple[str
             arrival, stream = arrivals.get(pick.get("publicID", "").strip(), pick), pick.find("waveformID")
             phase = _word(arrival, "phase") or _word(pick, "phaseHint") or "P"
             if stream is not None and phase.upper() in ("P", "PG", "PN", "PB", "PDIFF", "PKP"):
+                try:
+                    sign = _code(_word(pick, "polarity"), _POLARITIES, 1, "polarity", "positive or negative")
+                except ValueError as error:
+                    raise InputError(f"{place}, {error}") from None
                 motion = FirstMotion(
                     station=station_name(stream.get("networkCode"), stream.get("stationCode", "")),
-                    polarity=int(
-                        _code(
-                            _word(pick, "polarity"),
-                            _POLARITIES,
-                            1,
-                            f"{place}, polarity",
-                            "positive or negative",
-                        )
-                    ),
+                    polarity=int(sign),
                     emergent=bool(_ONSETS.get(_word(pick, "onset").casefold())),
                     azimuth_deg=_angle(arrival, "azimuth", -360, 360, place),
                     takeoff_deg=_angle(arrival, "takeoffAngle/value", 0, 180, place),

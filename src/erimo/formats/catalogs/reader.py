@@ -12,6 +12,7 @@ from erimo.formats.catalogs.entry import EARTHQUAKE, WITHDRAWN, Entry, Unusable
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
 from erimo.formats.catalogs.jma import is_jma_hypocentres, jma_entries
 from erimo.formats.catalogs.quakeml import quakeml_entries
+from erimo.formats.catalogs.relocations import GrowclustCatalog, HypoddCatalog
 from erimo.formats.catalogs.table import table_entries
 from erimo.formats.catalogs.zmap import ZmapTable, is_zmap
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
@@ -40,6 +41,8 @@ FORMATS: list[Format[Reader]] = [
     ),
     Format(lambda head: is_jma_hypocentres(head.text), lambda head, *_: jma_entries(head.path)),
     Format(is_zmap, partial(_table, kind=ZmapTable)),
+    Format(HypoddCatalog.matches, partial(_table, kind=HypoddCatalog)),
+    Format(GrowclustCatalog.matches, partial(_table, kind=GrowclustCatalog)),
 ]
 """Anything else is read as a table."""
 

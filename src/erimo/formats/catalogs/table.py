@@ -122,9 +122,14 @@ def table_entries(
     kind = _IscTable if _ISC_HEADER.search(head) else kind
     table = kind(path, expected, _options_for_layout(head, options), note, subjects=_SUBJECTS)
     times, columns = TimeReader(table, *_TIME), _find_columns(table)
-    for name in (*needs, *(_ANGLES if columns.keys() & {"dip_deg", "rake_deg"} else ())):
+    if columns.keys() & {"dip_deg", "rake_deg"} and (
+        lacking := [each for each in _ANGLES if each not in columns]
+    ):
+        name = lacking[0].removesuffix("_deg")
+        note(f"{path}: no {name} column, so mechanisms were left out; name it with --column {name}=HEADING")
+        columns = {key: column for key, column in columns.items() if key not in _ANGLES}
+    for name in needs:
         if name not in columns:
-            name = name.removesuffix("_deg")
             cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
             raise table.error(table.header_line, cause)
     # FDSN text has fixed columns and units, so there a wild value is that event's alone.
@@ -146,6 +151,8 @@ def table_entries(
 
     for rows, (values, no_dates) in read_around_strays(table, read_batch):
         for row, (line, *cells) in enumerate(zip(rows.lines, *values.values(), strict=True)):
+            if line in table.bad_rows:
+                continue
             fields = dict(zip(values, cells, strict=True))
             if fault := no_dates.get(row):
                 historic = isinstance(fault, YearOutOfRangeError)

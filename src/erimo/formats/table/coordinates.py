@@ -103,14 +103,14 @@ class CoordinateReader:
             sixtieths = self._numbers.read(rows, part)
             # Without its minutes a place is unknown, but seconds may be left blank.
             sixtieths = sixtieths if power == 1 else np.nan_to_num(sixtieths)
-            if (wrong := (sixtieths < 0) | (sixtieths > 60)).any():
-                raise table.cell_error(rows, int(wrong.argmax()), part, "is outside 0 to 60")
+            for row in np.flatnonzero((sixtieths < 0) | (sixtieths > 60)).tolist():
+                table.leave_out(rows, row, part, "is outside 0 to 60", is_readable=False)
             values += np.copysign(sixtieths / 60**power, values)
         signs = np.where(lettered, 1, self._sign)
         for row, cell in enumerate(rows.cells[self._letters.index] if self._letters else ()):
             if letter := cell.strip()[:1].upper():
                 if letter not in HEMISPHERES[self._name] or (values[row] < 0 and letter in "NE"):
-                    raise table.cell_error(rows, row, column, f"does not fit the hemisphere {quoted(cell)}")
+                    table.leave_out(rows, row, column, f"does not fit the hemisphere {quoted(cell)}")
                 values[row], signs[row] = abs(values[row]), -1 if letter in "SW" else 1
         if self._sign < 0 and (twice := (values < 0) & (signs < 0)).any():
             cause = (
@@ -137,7 +137,7 @@ class CoordinateReader:
                     or max(minutes, seconds) > 60
                     or set(marks) - set("-" + HEMISPHERES[self._name])
                 ):
-                    raise self._table.cell_error(rows, row, column, f"is not a {self._name}")
+                    self._table.leave_out(rows, row, column, f"is not a {self._name}", is_readable=False)
                 sign = -1 if set(marks) & set("-SW") else 1
                 written[row], cells[row] = sign * (whole + minutes / 60 + seconds / 3600), ""
                 lettered[row] = marks not in ([], ["-"])

@@ -10,7 +10,6 @@ from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coordinate_names, find_coordinate
 from erimo.formats.table.measures import KILOMETRES as KILOMETRES
-from erimo.formats.table.measures import MOST_LEFT_OUT as MOST_LEFT_OUT
 from erimo.formats.table.measures import SECONDS as SECONDS
 from erimo.formats.table.measures import Field as Field
 from erimo.formats.table.measures import MeasureReader
@@ -18,6 +17,7 @@ from erimo.formats.table.measures import find_measure as find_measure
 from erimo.formats.table.measures import unit_factor as unit_factor
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import MAX_ROWS_HELD, Column, Rows, Table, column_key, whole_id
+from erimo.formats.table.stray_rows import MOST_LEFT_OUT as MOST_LEFT_OUT
 from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.merge import Note
@@ -45,10 +45,12 @@ def read_records(
     lenient: bool = False,
     subjects: Sequence[str] = (),
     is_standard: bool = False,
+    complete: Callable[[dict[str, Any]], None] = lambda _: None,
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each row's place, for messages, and its values. With `time_names` it has a `time_ns` too.
 
-    If `lenient`, a few rows that cannot be read, or lack a number in range, are left out, with a note.
+    If `lenient`, a few bad rows are left out, with a note. `complete` may add to a row or rewrite it, and
+    makes it a bad one by raising ValueError with the cause.
     `subjects` are as for Table, and `is_standard` as for MeasureReader.
     """
     expected = [each.names[0] for each in fields] + [name for each in fields for name in each.headings[1:]]
@@ -61,34 +63,37 @@ def read_records(
         _reader(source, each, column, is_standard) for each, column in zip(fields, columns, strict=True)
     ]
 
-    def read_batch(rows: Rows) -> tuple[dict[str, list[Any]], dict[int, InputError]]:
+    def read_batch(rows: Rows) -> list[tuple[str, dict[str, Any]]]:
         if rows.lines[-1] > MAX_ROWS_HELD:
             raise InputError(f"{path}: over {MAX_ROWS_HELD:,} lines; split the file")
         for row, cell in enumerate(rows.cells[0]):
             if column_key(cell).rstrip(":") in _SUMMARIES:
-                raise source.cell_error(rows, row, source.columns[0], "sums up other rows; remove this one")
-        faults: dict[int, InputError] = {}
-        values = {each.names[0]: read(rows, faults) for each, read in zip(fields, readers, strict=True)}
+                source.leave_out(rows, row, source.columns[0], "sums up other rows")
+        values: dict[str, list[Any]] = {}
+        for each, read in zip(fields, readers, strict=True):
+            values[each.names[0]] = read(rows, values)
         if times:
             values["time_ns"] = times.read(rows).tolist()
-        return values, faults
+        records = []
+        for row in source.sound_rows(rows):
+            line, record = rows.lines[row], {name: cells[row] for name, cells in values.items()}
+            try:
+                complete(record)
+            except ValueError as error:
+                source.bad_rows.add(line, source.error(line, str(error)))
+            else:
+                records.append((f"{path}: line {line}", record))
+        return records
 
     batches = (
         read_around_strays(source, read_batch)
         if lenient
         else ((rows, read_batch(rows)) for rows in source.batches())
     )
-    count, left_out = 0, list[InputError]()
-    for rows, (values, faults) in batches:
-        count += len(rows.lines)
-        left_out += faults.values()
-        if left_out and not (lenient and len(left_out) <= max(count > 2, MOST_LEFT_OUT * count)):
-            raise left_out[0]
-        for row, line in enumerate(rows.lines):
-            if row not in faults:
-                yield f"{path}: line {line}", {name: cells[row] for name, cells in values.items()}
-    if left_out:
-        note(f"{left_out[0]}; {len(left_out)} such rows of {count} were left out")
+    count = 0
+    for _, records in batches:
+        count += len(records)
+        yield from records
     if not count:
         raise InputError(f"{path}: there are no rows under the header")
 
@@ -101,18 +106,21 @@ def _column(table: Table, wanted: Field) -> Column | None:
         column = find_measure(table, wanted.headings, wanted.units)
     if column is None and not wanted.optional:
         cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
+        if wanted.other_forms:
+            cause += f", or if it is one of {', '.join(wanted.other_forms)}, with that name"
         raise table.error(table.header_line, cause)
     return column
 
 
 def _reader(
     table: Table, wanted: Field, column: Column | None, is_standard: bool
-) -> Callable[[Rows, dict[int, InputError]], list[Any]]:
-    """Gives a batch's values, and enters the rows whose number is lacking or out of range as faults."""
+) -> Callable[[Rows, dict[str, list[Any]]], list[Any]]:
+    """Gives a batch's values, from its rows and the fields before. One lacking or out of range is a fault."""
     if column is None:
         return lambda rows, _: [None] * len(rows.lines)
     if wanted.limits is None:
-        return lambda rows, _: read_texts(table, rows, column, optional=wanted.optional)
+        optional = wanted.optional and not (wanted.in_all_or_none and table.sample(column))
+        return lambda rows, _: read_texts(table, rows, column, optional=optional)
     name, (least, most) = wanted.names[0], wanted.limits
     reader = (
         CoordinateReader(table, name, column)
@@ -120,25 +128,29 @@ def _reader(
         else MeasureReader(table, column, wanted, is_standard=is_standard)
     )
 
-    def read(rows: Rows, faults: dict[int, InputError]) -> list[Any]:
-        values = or_none(reader.read(rows))
+    def read(rows: Rows, earlier: dict[str, list[Any]]) -> list[Any]:
+        values = or_none(
+            reader.read(rows, earlier) if isinstance(reader, MeasureReader) else reader.read(rows)
+        )
         for row, value in enumerate(values):
             if value is None and not wanted.optional:
-                faults.setdefault(row, table.error(rows.lines[row], f"{column.heading}: a value is needed"))
+                _lacks(table, rows.lines[row], column)
             elif value is not None and not least <= value <= most:
-                faults.setdefault(
-                    row, table.cell_error(rows, row, column, f"is outside {least:g} to {most:g}")
-                )
+                table.leave_out(rows, row, column, f"is outside {least:g} to {most:g}")
         return values
 
     return read
+
+
+def _lacks(table: Table, line: int, column: Column) -> None:
+    table.bad_rows.add(line, table.error(line, f"{column.heading}: a value is needed"))
 
 
 def read_texts(table: Table, rows: Rows, column: Column, *, optional: bool = True) -> list[str | None]:
     values = [whole_id(_text(cell)) or None for cell in rows.cells[column.index]]
     for row, value in enumerate(values):
         if value is None and not optional:
-            raise table.error(rows.lines[row], f"{column.heading}: a value is needed")
+            _lacks(table, rows.lines[row], column)
         if value and UNDECODED.search(value):
             raise table.cell_error(
                 rows, row, column, "is not UTF-8; give --encoding, such as cp932 or cp1252"

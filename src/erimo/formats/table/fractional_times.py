@@ -1,4 +1,4 @@
-"""Times written as one number with a fraction: modified Julian days, years, days of the year and hours.
+"""Times written as one number with a fraction: days or seconds since a date, years, and hours.
 
 Each function gives what turns a cell into the usual text. Any other cell is put in brackets, to be refused.
 """
@@ -7,14 +7,15 @@ import calendar
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 _DAY_S = 86_400
-_MJD_ZERO = date(1858, 11, 17)
+_MJD_ZERO = datetime(1858, 11, 17)  # noqa: DTZ001 - the zone is the table's
 _ROUND_STEPS_S = (3600, 60, 10, 1, Decimal("0.1"), Decimal("0.01"), Decimal("0.001"))
 
 Writer = Callable[[str], str]
+_InSeconds = Callable[[int | Decimal], Decimal]
 
 
 def has_fractions(cells: Sequence[str]) -> bool:
@@ -33,16 +34,28 @@ def _plain(cell: str) -> str:
 
 
 def mjd_writer(sample: Sequence[str]) -> Writer:
-    def write(day: int, seconds: Callable[[int], Decimal]) -> str:
-        return f"{_MJD_ZERO + timedelta(days=day)} {_clock(seconds(_DAY_S))}"
+    return since_writer(sample, _MJD_ZERO, _DAY_S, r"\d{5}")
 
-    return _writer(sample, r"\d{5}", write)
+
+def since_writer(
+    sample: Sequence[str], zero: datetime, unit_s: int | Decimal, whole: str = r"\d{1,15}"
+) -> Writer:
+    """For counts of a unit of time since `zero`."""
+
+    def write(count: int, seconds: _InSeconds) -> str:
+        total_s = count * unit_s + seconds(unit_s)
+        try:
+            return (zero + timedelta(microseconds=round(total_s * 10**6))).isoformat(timespec="microseconds")
+        except OverflowError:
+            return f" ({count})"
+
+    return _writer(sample, whole, write)
 
 
 def year_writer(sample: Sequence[str]) -> Writer:
     """The fraction is one of that calendar year."""
 
-    def write(year: int, seconds: Callable[[int], Decimal]) -> str:
+    def write(year: int, seconds: _InSeconds) -> str:
         days, rest_s = divmod(seconds((365 + calendar.isleap(year)) * _DAY_S), _DAY_S)
         return f"{date(year, 1, 1) + timedelta(days=int(days))} {_clock(rest_s)}"
 
@@ -59,9 +72,7 @@ def hour_writer(sample: Sequence[str]) -> Writer:
     return _writer(sample, r"\d\d?", lambda hour, seconds: f" {_clock(hour * 3600 + seconds(3600))}")
 
 
-def _writer(
-    sample: Sequence[str], whole: str, write: Callable[[int, Callable[[int], Decimal]], str]
-) -> Writer:
+def _writer(sample: Sequence[str], whole: str, write: Callable[[int, _InSeconds], str]) -> Writer:
     """`write` gets the whole part, and what gives the fraction in seconds from the length of a whole."""
     number = re.compile(rf"({whole})(?:[.,](\d{{0,20}}))?")
     numbers = filter(None, (number.fullmatch(_plain(cell)) for cell in sample))

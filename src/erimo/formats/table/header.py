@@ -13,6 +13,8 @@ from erimo.text import UNDECODED, quoted
 COMMENT_MARKS = ("#", "%", "//", "```")
 _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
+_KNOWN_UNIT = re.compile(r"[(\[]?(deg\w*|°\w?|k?m(/s)?|[hk]?Pa|mbar|\w*strain|counts)[)\]]?")
+_NAMED_UNIT = re.compile(r'(?im)^[#%" ]*(\w+)[",;\t]*[ _\n]"?units? *[:=] *([^",;\t\n]+)')
 _OPEN_QUOTE = re.compile(r'"[^"]*')
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
@@ -74,8 +76,9 @@ def _spaces_are_in_headings(head: list[str], number: int, namer: Namer) -> bool:
 
 
 def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -> tuple[int, dict[int, str]]:
-    """The number of the last line above the data, and the units from a row there or GeoCSV's comment."""
+    """The number of the last line above the data, and the units from a row there or the lines above."""
     last, units = header_line, dict[int, str]()
+    headings, is_comment = split_headings(head[last - 1], delimiter), head[last - 1].startswith(COMMENT_MARKS)
     for line in head[:header_line]:
         if found := re.match(r"#\s*field_unit\s*:(.*)", line):
             units = dict(enumerate(_split_line(found[1], delimiter)))
@@ -86,9 +89,21 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
         if wordy and not all(map(_PLAIN_UNIT.fullmatch, cells)):
             break
         last += 1
-        if not units and any(cells) and not cells[0].startswith(COMMENT_MARKS):
-            units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
-    return last, units
+        if units or not any(cells):
+            continue
+        if cells[0].startswith(COMMENT_MARKS):
+            # Below a header that is a comment, so are its units, which stand under their headings.
+            cells = split_headings(line, delimiter)
+            if not (is_comment and len(cells) == len(headings) and any(map(_KNOWN_UNIT.fullmatch, cells))):
+                continue
+        units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
+    return last, _units_by_name("".join(head[: header_line - 1]), headings) | units
+
+
+def _units_by_name(above: str, headings: list[str]) -> dict[int, str]:
+    """From lines such as `# baro unit: kPa`. Solinst's loggers put the heading on the line before."""
+    stated = {name.casefold(): unit.strip() for name, unit in _NAMED_UNIT.findall(above)}
+    return {index: stated[key] for index, each in enumerate(headings) if (key := each.casefold()) in stated}
 
 
 def split_headings(line: str, delimiter: str) -> list[str]:

@@ -15,12 +15,11 @@ from erimo.errors import InputError
 from erimo.formats.table.headings import unit_ending, unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table, column_key
+from erimo.formats.table.stray_rows import MOST_LEFT_OUT as MOST_LEFT_OUT
 from erimo.text import quoted
 
 KILOMETRES = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
-MOST_LEFT_OUT = 0.2
-"""If more of a file's rows than this are out of range, the fault is taken to be the file's."""
 _SYNONYMS = {
     "meter": "m",
     "metre": "m",
@@ -43,17 +42,19 @@ _UNMISTAKABLE_RATIO = 999
 class Doubt:
     """A sign that a column does not mean what its heading usually does."""
 
-    arises: Callable[[Floats], object]
-    """From all the values that are given, in the file's order."""
+    arises: Callable[..., object]
+    """From all the values that are given, in the file's order, and those `beside` them."""
     because: str
     headings: Sequence[str] = ()
     """Each of these says what the column means."""
     units: Sequence[str] = ()
     """Or, if it is the unit that is in doubt, those to suggest. Any stated unit settles that."""
-    refuses: Callable[[Floats], object] = len
+    refuses: Callable[..., object] = lambda *_: True
     """Whether the usual meaning is all but impossible. If not, it is kept, since real files look so too."""
     usually: str = ""
     """That meaning, to follow "they were read as"."""
+    beside: Sequence[str] = ()
+    """Earlier fields of the same rows that bear on it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +73,8 @@ class Field:
     """Further names of the column, each with what turns its values into this field's."""
     dispensable: bool = False
     """Whether values that cannot be understood are only left out, since the row is of use without them."""
+    in_all_or_none: bool = False
+    """Whether an optional text is needed in every row, once any has it."""
 
     @property
     def headings(self) -> tuple[str, ...]:
@@ -127,13 +130,13 @@ class MeasureReader:
         self._is_judged = is_standard
         self._marks_said: set[float] = set()
 
-    def read(self, rows: Rows) -> Floats:
-        """NaN where there is no value."""
+    def read(self, rows: Rows, earlier: Mapping[str, Sequence[object]] | None = None) -> Floats:
+        """NaN where there is no value. `earlier` has the fields that a doubt looks at `beside` this one."""
         written = self._numbers.read(rows, self._column)
         written[self._marks(written)] = np.nan
         if not self._is_judged and not np.isnan(written).all():
             self._is_judged = True
-            self._judge(written)
+            self._judge(written, earlier or {})
         values, limits = self._values(written, self._factor), self._wanted.limits
         if self._wanted.dispensable and limits and (wild := _outside(values, limits)).any():
             cause = f"is outside {limits[0]:g} to {limits[1]:g}"
@@ -177,18 +180,19 @@ class MeasureReader:
             )
         return marks
 
-    def _judge(self, written: Floats) -> None:
+    def _judge(self, written: Floats, earlier: Mapping[str, Sequence[object]]) -> None:
         doubts = list(self._wanted.doubts)
         if self._stated is None:
             doubts += self._find_unit(written)
         values = self._values(written, self._factor)
-        values = values[~np.isnan(values)]
+        given = ~np.isnan(values)
         for doubt in doubts:
             is_settled = self._stated if doubt.units else self._name in doubt.headings
-            if is_settled or not (len(values) and doubt.arises(values)):
+            columns = [values[given], *(np.array(earlier[name], object)[given] for name in doubt.beside)]
+            if is_settled or not (given.any() and doubt.arises(*columns)):
                 continue
             cause, fix = f"{self._column.heading}: {doubt.because}", self._fix(doubt)
-            if doubt.refuses(values):
+            if doubt.refuses(*columns):
                 raise self._table.error(self._table.header_line, f"{cause}; {fix}")
             self._table.note(
                 f"{self._table.path}: {cause}. They were read as {doubt.usually}; to settle it, {fix}"

@@ -13,12 +13,14 @@ from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.table.options import DecimalMark, TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
-from erimo.formats.table.stray_rows import UnreadableRowError
 
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "-.-", "\u2014"})
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
+_MARK_LABEL = r"_?(?:missing|no[ _]?data|fill)[ _]?(?:data|values?)?(?:[ _](?:code|flag))?"
+_MARK = re.compile(r"-[\d.]+|99[\d.]*")
+"""Any other number after `missing:` may be how many are missing."""
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[+-]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, ']\d{3})+)(\.\d*)?(e[+-]?\d+)?"),
@@ -34,10 +36,13 @@ class NumberReader:
     """Reads the numeric columns of one table."""
 
     def __init__(self, table: Table, on_bad_cell: Callable[[InputError], None] | None = None) -> None:
-        """`on_bad_cell` is as in TableOptions."""
+        """Given `on_bad_cell`, a cell that is no number goes there, and its row is not among the bad ones."""
         self._table = table
-        self._on_bad_cell = on_bad_cell or table.options.on_bad_cell
+        self._on_bad_cell = on_bad_cell
         self._missing_texts = _MISSING | {_tidy(mark) for mark in table.options.missing}
+        stated = _MARK.match(table.stated_above(_MARK_LABEL))
+        if stated and not table.options.keeps_marks:
+            self._missing_texts |= {stated[0]}
         self._missing_values = [float(mark) for mark in self._missing_texts if _is_plain(mark)]
 
     def read(self, rows: Rows, column: Column) -> Floats:
@@ -50,8 +55,8 @@ class NumberReader:
                 values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
         if values is None or np.isinf(values).any():
             values = np.array([self._number(rows, row, column) for row in range(len(cells))])
-        if (infinite := np.isinf(values)).any():
-            raise self._table.cell_error(rows, int(infinite.argmax()), column, "is not a finite number")
+        for row in np.flatnonzero(np.isinf(values)).tolist():
+            values[row] = self._unreadable(rows, row, column, "is not a finite number")
         values[np.isin(values, self._missing_values)] = np.nan
         return values
 
@@ -62,14 +67,10 @@ class NumberReader:
         marks = _possible_marks(text)
         if not marks:
             cause = "is not a number; if it marks a missing value, name it with --missing"
-            error = UnreadableRowError(self._table.cell_error(rows, row, column, cause), row)
-            if self._on_bad_cell is None:
-                raise error
-            self._on_bad_cell(error)
-            return math.nan
+            return self._unreadable(rows, row, column, cause)
         mark = self._table.options.decimal or marks[0]
         if mark not in marks:
-            raise self._table.cell_error(rows, row, column, f"is not a number with a decimal {mark}")
+            return self._unreadable(rows, row, column, f"is not a number with a decimal {mark}")
         if _EITHER_WAY.fullmatch(text):
             if "." in text and self._points_are_decimal:
                 return float(text)
@@ -78,6 +79,13 @@ class NumberReader:
                 raise self._table.cell_error(rows, row, column, cause)
             mark = self._decimal
         return float(text.translate(_TO_PLAIN[mark]))
+
+    def _unreadable(self, rows: Rows, row: int, column: Column, cause: str) -> float:
+        if self._on_bad_cell:
+            self._on_bad_cell(self._table.cell_error(rows, row, column, cause))
+        else:
+            self._table.leave_out(rows, row, column, cause, is_readable=False)
+        return math.nan
 
     @cached_property
     def _points_are_decimal(self) -> bool:
@@ -107,6 +115,7 @@ def is_missing(cell: str, options: TableOptions) -> bool:
 def _tidy(cell: str) -> str:
     """Without odd spaces and signs, or the ' and ="" with which spreadsheets keep a cell as text."""
     text = unicodedata.normalize("NFKC", cell).translate(_TIDY).strip().lstrip("=").strip("'\"").lower()
+    text = re.sub(r"(?<=\d)d(?=[+-]\d+$)", "e", text)  # Fortran's double precision.
     # Some loggers set the sign apart from the digits.
     return text[0] + text[1:].lstrip() if text.startswith(("+ ", "- ")) else text
 

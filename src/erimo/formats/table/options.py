@@ -26,7 +26,7 @@ class TableOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Our name for a column, and its heading in the file."""
     on_bad_cell: Callable[[InputError], None] | None = None
-    """If given, a cell that is no number counts as missing, and its error comes here."""
+    """If given, bad cells and rows are left out however many they are, and their errors come here."""
 
     def __post_init__(self) -> None:
         """From Python, a zone may be text such as "+09:00", and marks may be numbers or a single one."""

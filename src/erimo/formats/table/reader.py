@@ -4,9 +4,10 @@
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from erimo.formats.table.options import TableOptions
 from erimo.formats.table.rows import BATCH_ROWS as BATCH_ROWS
 from erimo.formats.table.rows import Rows as Rows
 from erimo.formats.table.rows import RowScanner
+from erimo.formats.table.stray_rows import BadRows, UnreadableRowError
 from erimo.formats.table.workbook import is_workbook, read_sheets
 from erimo.formats.waveforms.merge import Note
 from erimo.text import limited_lines, open_text, quoted
@@ -31,6 +33,14 @@ MAX_ROWS_HELD = 10_000_000
 MAX_LINES_BEFORE_HEADER = 1000
 _MOST_HEADINGS_SHOWN = 30
 _SAMPLE_ROWS = 500
+_ROWS_NEAR = 19
+_WRAPPED = re.compile(r'"(?=[^"]*[,;\t])((?:[^"]|"")*+)"\n?')
+
+
+def _unwrapped(line: str) -> str:
+    """A spreadsheet that expects another delimiter takes each line for one cell, and saves it in quotes."""
+    found = _WRAPPED.fullmatch(line)
+    return found[1].replace('""', '"') + "\n" if found else line
 
 
 def whole_id(text: str) -> str:
@@ -63,15 +73,19 @@ class Table:
         self.path = path
         self.options = options
         self.note = note
+        self.bad_rows = BadRows(options.on_bad_cell)
         self._wordy = wordy
         self._namer = Namer(options.columns, expected, subjects)
         self._sheet: list[str] | None = None
+        self._is_wrapped = False
         self._used: set[int] = set()
         if is_workbook(path):
             header = self._choose_sheet(expected)
         else:
             with self._open() as lines:
                 head = list(islice(lines, MAX_LINES_BEFORE_HEADER))
+            self._is_wrapped = len(head) > 1 and all(map(_WRAPPED.fullmatch, head[:2]))
+            head = list(map(_unwrapped, head)) if self._is_wrapped else head
             header = self._read_header(head, expected)
         self.header_line, self.delimiter = header.line, header.delimiter
         self._header, self._headings = header, header.headings
@@ -83,6 +97,7 @@ class Table:
         )
         self.unended_line: int | None = None
         """The last row's, once it has been read, if the file stops in a number there."""
+        self._loose_ends: dict[int, int] = {}
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
         line, delimiter = self._find_header(head, expected)
@@ -102,7 +117,8 @@ class Table:
             yield iter(self._sheet)
         else:
             with open_text(self.path, self.options.encoding) as file:
-                yield limited_lines(self.path, file)
+                lines = limited_lines(self.path, file)
+                yield map(_unwrapped, lines) if self._is_wrapped else lines
 
     def _choose_sheet(self, expected: list[str]) -> Header:
         """The first of those whose header has the most of the expected headings."""
@@ -165,15 +181,20 @@ class Table:
 
     @cached_property
     def _first_rows(self) -> list[list[str]]:
-        with self._scan(lambda _: None) as scanner:
+        with self._scan(None) as scanner:
             return [row for _, row in islice(scanner.records(), _SAMPLE_ROWS)]
 
     def stated_above(self, label: str) -> str:
         """The value of a line such as `# units: nanostrain` above the header. `label` is a pattern."""
         setting = re.compile(rf"\W*(?:{label})[\s\"]*[:=,;\t]\W*?([^\s\",;][^\",;\n]*)", re.I)
+        found = map(setting.match, self.text_above.split("\n"))
+        return next((each[1].strip() for each in found if each), "")
+
+    @cached_property
+    def text_above(self) -> str:
+        """The lines above the header."""
         with self._open() as lines:
-            found = map(setting.match, islice(lines, max(self.header_line - 1, 0)))
-            return next((each[1].strip() for each in found if each), "")
+            return "".join(islice(lines, max(self.header_line - 1, 0)))
 
     def name_unused(self, what: str = "columns that were not used") -> None:
         unused = [
@@ -192,6 +213,34 @@ class Table:
         cell = rows.cells[column.index][row].strip()
         return self.error(rows.lines[row], f"{column.heading}: {quoted(cell)} {cause}")
 
+    def leave_out(
+        self, rows: Rows, row: int, column: Column, cause: str, *, is_readable: bool = True
+    ) -> None:
+        """Enters a cell's fault among the `bad_rows`, which may raise it."""
+        error = self.cell_error(rows, row, column, cause)
+        self.bad_rows.add(rows.lines[row], error if is_readable else UnreadableRowError(error, row))
+
+    def sound_rows(self, rows: Rows) -> list[int]:
+        """The places in the batch of those in which no fault has been found so far."""
+        return [row for row, line in enumerate(rows.lines) if line not in self.bad_rows]
+
+    def cut_cells(
+        self, rows: Rows, column: Column, size: Callable[[str], int] = len
+    ) -> Iterator[tuple[int, list[int]]]:
+        """Each row that stops in this column with a smaller cell than all whole rows near it, and those."""
+        ends = {line for line, index in self._loose_ends.items() if index == column.index}
+        if not ends:
+            return
+        sizes = [size(text) if (text := cell.strip()) else 0 for cell in rows.cells[column.index]]
+        whole = [row for row, line in enumerate(rows.lines) if sizes[row] and line not in ends]
+        # Where most rows stop here, that is how the table is written.
+        for row in range(len(sizes) if len(whole) >= len(ends) else 0):
+            if sizes[row] and rows.lines[row] in ends:
+                at = bisect_left(whole, row)
+                near = whole[max(at - _ROWS_NEAR, 0) : at + _ROWS_NEAR]
+                if sizes[row] < min(sizes[each] for each in near):
+                    yield row, near
+
     def describe_header(self) -> str:
         """The headings, for a message about one that is lacking."""
         text = ", ".join(self._headings)
@@ -201,18 +250,23 @@ class Table:
 
     def batches(self, *, quiet: bool = False) -> Iterator[Rows]:
         """The rows, without blank ones, comments and repeated headers. Each call reads the file afresh."""
-        yield from self.all_rows((lambda _: None) if quiet else self.note)
+        yield from self.all_rows(None if quiet else self.note)
         if not quiet:
             self.name_unused()
 
-    def all_rows(self, note: Note) -> Iterator[Rows]:
-        """As `batches`, for a reader that finds its columns afterwards and then calls `name_unused`."""
+    def all_rows(self, note: Note | None) -> Iterator[Rows]:
+        """As `batches`, for a reader that finds its columns afterwards and then calls `name_unused`.
+
+        With no `note` it is only a look at the rows, which passes over bad ones in silence.
+        """
         with self._scan(note) as scanner:
             for rows in scanner.batches():
-                self.unended_line = scanner.unended_line or self.unended_line
+                if note:
+                    self.unended_line, self._loose_ends = scanner.unended_line, scanner.loose_ends
                 yield rows
 
     @contextmanager
-    def _scan(self, note: Note) -> Iterator[RowScanner]:
+    def _scan(self, note: Note | None) -> Iterator[RowScanner]:
         with self._open() as lines:
-            yield RowScanner(self.path, lines, self._header, self._row_line, note)
+            scanner = partial(RowScanner, self.path, lines, self._header, self._row_line)
+            yield scanner(note, self.bad_rows.add_unsplit) if note else scanner(lambda _: None)

@@ -15,6 +15,7 @@ from erimo.formats.table.fractional_times import (
     year_writer,
 )
 from erimo.formats.table.reader import Column, Table, column_key
+from erimo.formats.table.stated_times import stated_writer
 from erimo.formats.table.time_text import parse_zone, split_time
 from erimo.text import quoted
 from erimo.times import NS_PER_S
@@ -26,6 +27,7 @@ _TIME = (
     *(f"{stem}_{suffix}" for stem in _STEMS for suffix in _ZONE_SUFFIXES),
     *(
         "utc",
+        "jst",
         "utc_time",
         "local_time",
         "epoch",
@@ -33,6 +35,8 @@ _TIME = (
         "epoch_time",
         "time_string",
         "tmstamp",
+        "date_and_time",
+        "年月日時",
         "日時",
         "時刻",
     ),
@@ -40,7 +44,7 @@ _TIME = (
 _DATE = ("date", *(f"date_{suffix}" for suffix in _ZONE_SUFFIXES), "日付", "年月日")
 _MJD = ("mjd", "modified_julian_date", "modified_julian_day", "time_mjd")
 _DECIMAL_YEAR = ("decimal_year", "dec_year", "dec_yr", "year_decimal", "fractional_year")
-_YEAR = ("year", "yr", "yyyy", "year_rtm", "年")
+_YEAR = ("year", "yr", "yyyy", "yy", "year_rtm", "年")
 _MONTH = ("month", "mon", "月")
 _DAY = ("day", "dy", "dd", "日")
 _DAY_OF_YEAR = ("doy", "day_of_year", "jday", "julian_day", "julday", "day_rtm")
@@ -57,7 +61,7 @@ _PARTS_OF_A_SECOND = {
 }
 # These also name a magnitude, microstrain and a north-south gauge, so their values and place must fit too.
 _SHORT_PARTS = {10**6: ("ms",), 10**3: ("us", "μs")}
-_ZONE = ("time_zone", "timezone", "tz", "utc_offset", "zone")
+_ZONE = ("time_zone", "timezone", "tz", "utc_offset", "zone", "tz_cd")
 _ENDINGS = (("am/pm", "am_pm", "ampm"), _ZONE)
 TIME_HEADINGS = (
     *(*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", "minute", "second"),
@@ -107,7 +111,7 @@ class TimeLayout:
 def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     """`names` are further headings that the time column may have."""
     time = table.peek(*names, *_TIME)
-    if parts := _parts_in_utc(table, time) or _fractional_parts(table, time):
+    if parts := _stated_parts(table, time) or _parts_in_utc(table, time) or _fractional_parts(table, time):
         layout = TimeLayout(parts)
     elif time and _holds_dates(table, time):
         layout = TimeLayout([Part(time)])
@@ -128,6 +132,14 @@ def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     for column in layout.columns:
         table.use(column)
     return layout
+
+
+def _stated_parts(table: Table, time: Column | None) -> list[Part]:
+    try:
+        writer = time and stated_writer(time.unit, table.sample(time))
+    except ValueError as error:
+        raise table.error(table.header_line, f"the start of the times {error}") from None
+    return [Part(time, writer)] if time and writer else []
 
 
 def _parts_in_utc(table: Table, time: Column | None) -> list[Part]:
@@ -176,7 +188,8 @@ def _lacking(table: Table, name: str) -> InputError:
 def _holds_dates(table: Table, column: Column) -> bool:
     """Whether the column has whole times, not just times of day."""
     cells = table.sample(column)
-    return not cells or not re.match(r"\W*(\d\d?[:時]|\d{1,6}([.,]\d*)?\W*$)", cells[0])
+    clocks = sum(bool(re.match(r"\W*(\d\d?[:時]|\d{1,6}([.,]\d*)?\W*$)", cell)) for cell in cells[:5])
+    return 2 * clocks <= len(cells[:5])
 
 
 def _completes_times(table: Table, column: Column) -> bool:
@@ -217,13 +230,13 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
     if time:
         bare = all(re.fullmatch(r"\d+([.,]\d*)?", cell) for cell in table.sample(time))
         return [_digits(time, _clock_width(table, time)) if bare else Part(time, " {}".format)]
-    hour = table.after(date, *_HOUR) or table.peek(*_HOUR)
+    hour = table.after(date, *_HOUR, "ho") or table.peek(*_HOUR)
     # Elsewhere these letters are a depth and a magnitude.
     first = hour or table.after(date, "h")
     if first and (minute := table.after(first, "m")) and table.after(minute, "s", *_SECOND):
         return [Part(first, lambda cell: f" {_whole(cell)}:"), Part(minute, _whole)]
     # Elsewhere mm is a month or rain.
-    beside = hour and table.after(hour, *_MINUTE, *(["mm"] if hour.key == "hh" else []))
+    beside = hour and table.after(hour, *_MINUTE, "mn", *(["mm"] if hour.key == "hh" else []))
     minute = beside or table.peek(*_MINUTE)
     if not (hour and minute) and table.named(*_SECOND):
         raise _lacking(table, "minute" if hour else "hour")
@@ -279,8 +292,10 @@ def _addends(table: Table, layout: TimeLayout) -> list[Addend]:
     if any(each % NS_PER_S for each in clocks_ns):
         return []
     if not any(each % (60 * NS_PER_S) for each in clocks_ns):
-        after_minutes = last.key in (*_MINUTE, "mm", "m")
-        second = table.after(last, *_SECOND, *(["s", "sc"] if after_minutes else [])) or table.peek(*_SECOND)
+        after_minutes = last.key in (*_MINUTE, "mn", "mm", "m")
+        second = table.after(last, *_SECOND, *(["s", "sc", "se"] if after_minutes else [])) or table.peek(
+            *_SECOND
+        )
         lacks_seconds = len(layout.parts) > 1 and not any(cell.count(":") > 1 for cell in samples[-1])
         # Beside whole times, larger numbers are the time since the start.
         if second and (lacks_seconds or _all_below(table.sample(second), 60)):

@@ -28,12 +28,16 @@ _COMPACT = re.compile(
     r"(?P<date>(?:19|20)\d{6})[T _]?(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,](?P<part>\d*))?)?"
     r"(?P<half>) ?(?P<zone>[A-Z+-].*)?"
 )
-_OFFSET = re.compile(r"(?:UTC|GMT|UT)? ?([+-])(\d\d?)(?::?([0-5]\d))?")
+_OFFSET = re.compile(r"(?:UTC|GMT|UT)? ?([+-])(\d\d?)(?::?([0-5]\d)|(\.(?:0+|5|75)))?")
 # Most abbreviations, such as CST and IST, stand for several zones.
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "UT": 0, "GMT": 0, "JST": 9, "KST": 9, "CET": 1, "CEST": 2}
 
 
-class UnsettledOrderError(ValueError):
+class AmbiguousTimeError(ValueError):
+    """The row is sound, but only an option can say what its time means."""
+
+
+class UnsettledOrderError(AmbiguousTimeError):
     """The date needs a DateOrder."""
 
 
@@ -63,7 +67,7 @@ def parse_zone(text: str) -> tzinfo | None:
     if text.upper() in _ZONE_HOURS:
         return timezone(timedelta(hours=_ZONE_HOURS[text.upper()]))
     if found := _OFFSET.fullmatch(text.upper()):
-        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        offset = timedelta(hours=float(found[2] + (found[4] or "")), minutes=int(found[3] or 0))
         return timezone(offset if found[1] == "+" else -offset) if int(found[2]) <= 14 else None
     try:
         return ZoneInfo(text) if "/" in text else None
@@ -102,8 +106,9 @@ def _since_1970_ns(text: str) -> int:
         if 10**17 <= number * unit_ns < 9 * 10**18:
             return round(number * unit_ns)
     raise ValueError(
-        "is too small or large for seconds since 1970; if it is a spreadsheet's day number or elapsed time, "
-        "save the column as dates and times, and if it is an MJD or a year, head it mjd or decimal_year"
+        "is too small or large for seconds since 1970; head an MJD or a year mjd or decimal_year, and give a "
+        "spreadsheet's day number or elapsed time its start, "
+        'as in --column "time (days since 1899-12-30)=HEADING"'
     )
 
 
@@ -167,7 +172,7 @@ def to_utc_ns(day: date, clock_ns: int, zone: tzinfo) -> int:
     seconds, part_ns = divmod(clock_ns, NS_PER_S)
     moment = datetime(day.year, day.month, day.day, tzinfo=zone) + timedelta(seconds=seconds)
     if isinstance(zone, ZoneInfo) and moment.utcoffset() != moment.replace(fold=1).utcoffset():
-        raise ValueError(
+        raise AmbiguousTimeError(
             f"falls in the hour when clocks change in {zone}; if the logger's clock does not change, "
             "give its offset, as in --time-zone +01:00"
         )

@@ -13,12 +13,13 @@ from erimo.blocks import Times
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import DateOrder
 from erimo.formats.table.reader import Rows, Table
+from erimo.formats.table.stated_times import is_stated_form
 from erimo.formats.table.stray_rows import UnreadableRowError
 from erimo.formats.table.time_columns import ISO, find_time_layout
 from erimo.formats.table.time_columns import TIME_HEADINGS as TIME_HEADINGS
 from erimo.formats.table.time_text import (
+    AmbiguousTimeError,
     NoSuchDateError,
-    NotATimeError,
     UnsettledOrderError,
     YearOutOfRangeError,
     evident_order,
@@ -41,13 +42,20 @@ _RUN_TOGETHER_IF_AHEAD = {
     "YYMMDDHHMM": re.compile(rf"\d\d{_MMDDHH}[0-5]\d"),
     "YYYYDDDHHMMSS": re.compile(r"(19|20)\d\d[0-3]\d\d[0-2]\d([0-5]\d){2}"),
 }
+_SINCE_1904 = re.compile(r"[34]\d{9}([.,]\d*)?")
+"""From 1999 on; counted from 1970, it would be 2065 or later."""
 _BEFORE_1678 = re.compile(r"-?(0?\d{3}|1[0-5]\d\d|16[0-6]\d|167[0-7])($|[-/])")
 _DATE_ALONE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}-\d{3}")
 _NO_ZONE_IN_UNIT = re.compile(
-    r"|-|ts|[mun]?s|sec\w*|iso.*|date.*|time|text|unix|epoch|mjd|dec.*y.*r|[ymdhsft\W]{4,}", re.I
+    r"|-|ts|[mun]?s|sec\w*|iso.*|date.*|time|text|unix|epoch|mjd|dec.*y.*r|[ymdhsft\W]{4,}",
+    re.I,
 )
-_OFFSET_IN_HEADING = re.compile(r"(?:UTC|GMT|UT) ?[+-]\d[\d:]*|[+-]\d\d:\d\d", re.I)
+_OFFSET_IN_HEADING = re.compile(r"(?:UTC|GMT|UT) ?[+-]\d[\d:]*(?:\.\d+)?|[+-]\d\d:\d\d", re.I)
 _ZONE_WORD = re.compile(r"utc?|gmt|local|lt|[a-z][sd]t|[cemw]es?t|a[cekw][sd]t|nz[sd]t|msk|wib", re.I)
+_TIMES_ARE_IN = re.compile(
+    rf"(?im)^\W*(?:all )?(?:dates and )?time(?:stamp)?s? (?:are |is )?(?:given )?(?:in )?"
+    rf"({_OFFSET_IN_HEADING.pattern}|(?:{_ZONE_WORD.pattern})\b(?! ?[=:])).*"
+)
 
 
 def _run_together_form(texts: Sequence[str]) -> str | None:
@@ -58,6 +66,14 @@ def _run_together_form(texts: Sequence[str]) -> str | None:
     return next(
         (name for name, form in forms.items() if all(form.fullmatch(text.strip()) for text in texts)), None
     )
+
+
+def _size_to_the_second(cell: str) -> int:
+    """The length of a time without what may differ from row to row: decimals, a zone and leading zeros."""
+    if number := re.fullmatch(r"(\d+)([.,]\d*)?", cell):
+        return max(len(number[1]), len("YYYYMMDD"))
+    padded = re.sub(r"(?<!\d)\d(?=\D)", "00", cell)
+    return len(re.sub(r"(?<=:\d\d)[^:].*", "", padded))
 
 
 class TimeReader:
@@ -73,8 +89,11 @@ class TimeReader:
         self._has_read = False
 
     def read(self, rows: Rows, no_such_dates: dict[int, ValueError] | None = None) -> Times:
-        """Given `no_such_dates`, rows with impossible dates are entered there, and not refused."""
-        texts = self._texts(rows)
+        """A row with no time is entered among the table's bad rows, or if its date is impossible, here."""
+        table, texts = self._table, self._texts(rows)
+        for column in self.columns:
+            for row, _ in table.cut_cells(rows, column, _size_to_the_second):
+                table.leave_out(rows, row, column, "is cut short", is_readable=False)
         if not self._has_read:
             self._has_read = True
             self._check_first(texts, rows)
@@ -83,25 +102,36 @@ class TimeReader:
             times_ns = np.zeros(len(texts), np.int64)
             for row, text in enumerate(texts):
                 try:
-                    times_ns[row] = self._time_ns(text)
+                    times_ns[row] = 0 if rows.lines[row] in table.bad_rows else self._time_ns(text)
                 except ValueError as error:
                     cause = f"time {quoted(text.strip())} {error}"
-                    if no_such_dates is None or (kind := self._date_fault(error, rows, row)) is None:
-                        fault = self._table.error(rows.lines[row], cause)
-                        is_stray = isinstance(error, NotATimeError | NoSuchDateError)
-                        raise (UnreadableRowError(fault, row) if is_stray else fault) from None
-                    no_such_dates[row] = kind(cause)
+                    if no_such_dates is not None and (kind := self._date_fault(error, rows, row)):
+                        no_such_dates[row] = kind(cause)
+                        continue
+                    fault = table.error(rows.lines[row], cause)
+                    if isinstance(error, AmbiguousTimeError):
+                        raise fault from None
+                    table.bad_rows.add(rows.lines[row], UnreadableRowError(fault, row))
         for each in self._layout.addends:
             values = self._numbers.read(rows, each.column)
             if no_such_dates is not None:
                 values = np.nan_to_num(values)  # Old events are known only to the minute.
             wrong = ~((values >= 0) & (values < each.limit))
             wrong[list(no_such_dates or ())] = False
-            if wrong.any():
+            for row in np.flatnonzero(wrong).tolist():
                 cause = f"is not a part of a time, from 0 to below {each.limit:g}"
-                raise self._table.cell_error(rows, int(wrong.argmax()), each.column, cause)
+                table.leave_out(rows, row, each.column, cause, is_readable=False)
+                values[row] = 0
             times_ns = times_ns + np.rint(np.nan_to_num(values) * each.unit_ns).astype(np.int64)
         return times_ns
+
+    def timed_rows(self, rows: Rows) -> tuple[Rows, Times]:
+        """Those that have a time, with their times."""
+        faults, times_ns = len(self._table.bad_rows), self.read(rows)
+        if len(self._table.bad_rows) == faults:
+            return rows, times_ns
+        sound = self._table.sound_rows(rows)
+        return rows.only(sound), times_ns[sound]
 
     def _date_fault(self, error: ValueError, rows: Rows, row: int) -> type[NoSuchDateError] | None:
         """None if the time is badly written, rather than ancient, incomplete or not in the calendar."""
@@ -118,7 +148,14 @@ class TimeReader:
         if texts and not says_epoch and (form := _run_together_form(texts)):
             cause = (
                 f"time {quoted(texts[0].strip())} may be {form} or seconds since 1970; "
-                "write it like 1973-06-17T12:00, or head the column epoch"
+                f'give --column "time ({form})={column.heading}", or else head the column epoch'
+            )
+            raise table.error(rows.lines[0], cause)
+        if not says_epoch and texts and all(_SINCE_1904.fullmatch(text.strip()) for text in texts[:5]):
+            cause = (
+                f"time {quoted(texts[0].strip())} is decades ahead as seconds since 1970; if it counts from "
+                f'1904, as LabVIEW does, give --column "time (s since 1904-01-01Z)={column.heading}", '
+                "or else head the column epoch"
             )
             raise table.error(rows.lines[0], cause)
         if texts and all(_DATE_ALONE.fullmatch(text.strip()) for text in texts):
@@ -174,10 +211,14 @@ class TimeReader:
             if named.upper() in ("GPS", "TAI"):
                 cause = f"times are marked {quoted(named)}, which is seconds ahead of UTC; convert them"
                 raise table.error(table.header_line, cause)
-            if word or (len(self._layout.parts) <= 2 and not _NO_ZONE_IN_UNIT.fullmatch(named)):
+            is_no_zone = _NO_ZONE_IN_UNIT.fullmatch(named) or is_stated_form(named)
+            if word or (len(self._layout.parts) <= 2 and not is_no_zone):
                 cause = f"times are marked {quoted(named)}; give their zone, as in --time-zone +09:00"
                 raise table.error(table.header_line, cause)
-        if named := table.stated_above(r"time[ _]?zone|tz|(?:utc|gmt)[ _]offset"):
+        sentence = _TIMES_ARE_IN.search(table.text_above)
+        if named := table.stated_above(r"time[ _]?zone|tz|(?:utc|gmt)[ _]offset") or (
+            sentence and sentence[1]
+        ):
             offset = _OFFSET_IN_HEADING.search(named)
             if zone := parse_zone(offset[0] if offset else named):
                 return zone

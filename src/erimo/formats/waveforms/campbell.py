@@ -5,10 +5,13 @@ from collections import Counter
 from dataclasses import replace
 
 from erimo.formats.recognition import Head
-from erimo.formats.table.reader import Header, Table
+from erimo.formats.table.reader import Header, Table, split_headings
 
-_ROW = re.compile(r"(\d{1,3}),((?:19|20)\d\d),([1-3]?\d?\d),([0-2]?\d?[0-5]?\d),")
-_TOA5 = re.compile(r'"?(?:TOA5|TOACI1)"?,')
+_ROW = re.compile(
+    r'"?(?P<array>\d{1,3})(?P<joint>"?(?P<mark>[,;\t])"?)(?:19|20)\d\d(?P=joint)'
+    r"[0-3]?\d?\d(?P=joint)[0-2]?\d?[0-5]?\d(?P=joint)"
+)
+_TOA5 = re.compile(r'"?(?:TOA5|TOACI1)"?([,;\t])')
 _OUT_OF_RANGE = ("-6999", "-99999")
 
 
@@ -22,7 +25,8 @@ class Toa5Table(Table):
     def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
         self.options = replace(self.options, missing=(*self.options.missing, "INF", "-INF"))
         line = next((number for number, text in enumerate(head[1:], 2) if text.strip()), None)
-        return (line, ",") if line else super()._find_header(head, expected)
+        found = _TOA5.match(head[0].lstrip("\ufeff"))
+        return (line, found[1]) if line and found else super()._find_header(head, expected)
 
 
 def is_campbell_array(head: Head) -> bool:
@@ -33,17 +37,18 @@ class CampbellArrayTable(Table):
     """There are no headings, so the fifth column is col5, and so on. Only the commonest array is read."""
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
-        arrays = Counter(
-            (found[1], line.count(",") + 1) for line in head if (found := _ROW.match(line.lstrip()))
-        )
-        (self._array, width), _ = arrays.most_common(1)[0]
+        rows = [found for line in head if (found := _ROW.match(line.lstrip()))]
+        (self._array, delimiter), _ = Counter(each.group("array", "mark") for each in rows).most_common(1)[0]
+        # A spreadsheet pads all arrays to the longest, and one row may have run into the next.
+        own = (split_headings(each.string, delimiter) for each in rows if each["array"] == self._array)
+        width, _ = Counter(map(len, own)).most_common(1)[0]
         self.options = replace(self.options, missing=(*self.options.missing, *_OUT_OF_RANGE))
         self._others: set[str] = set()
         headings = ["array", "year", "doy", "hhmm", *(f"col{number}" for number in range(5, width + 1))]
-        return Header(1, ",", headings, 0, {})
+        return Header(1, delimiter, headings, 0, {})
 
     def _row_line(self, line: str) -> str:
-        array = line.partition(",")[0].strip()
+        array = line.partition(self.delimiter)[0].strip().strip('"')
         if array == self._array or not array.isdecimal():
             return line
         if array not in self._others:

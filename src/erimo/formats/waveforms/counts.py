@@ -34,6 +34,8 @@ _TELLING_RANGES: dict[str, dict[str, tuple[float, float]]] = {
 }
 _OTHER_MARKS = (99.9, 999, 999.9, 6999, 7999, 9999, 9999.9, 32_768, 99_999, 2**31)
 _NEIGHBOURS = 16
+_MOST_BROKEN = 0.02
+"""More values than this with a fraction show that the column does not hold counts."""
 
 Refuse = Callable[[int, str], InputError]
 """Makes the error for the value at an index, from the rest of a sentence about it."""
@@ -112,8 +114,29 @@ class CountMaker:
                     )
         return values
 
-    def counts(self, channel: Channel, unit: str, values: Floats, times_ns: Times, refuse: Refuse) -> Floats:
-        """Whole numbers within the channel's range, with NaN for missing ones."""
+    def counts(
+        self,
+        channel: Channel,
+        unit: str,
+        values: Floats,
+        times_ns: Times,
+        refuse: Refuse,
+        leave_out: Callable[[int, str], None] | None = None,
+    ) -> Floats:
+        """Whole numbers within the channel's range, with NaN for missing ones.
+
+        A stray value that does not fit goes to `leave_out`, if that is given. One that the signal runs into
+        shows a wrong range, and to leave it out would cut the peaks off an earthquake, so it is refused.
+        """
+
+        def drop(misfits: Bools, strays: Bools, cause: str) -> None:
+            if (refused := misfits & ~strays if leave_out else misfits).any():
+                raise refuse(int(refused.argmax()), cause)
+            if leave_out:
+                for index in np.flatnonzero(misfits).tolist():
+                    leave_out(index, cause)
+                counts[misfits] = np.nan
+
         values = self._without_marks(channel, unit, values)
         lowest, highest = channel.count_range
         cause = f"is outside the counts {lowest} to {highest}; check bits and zero_count in the station file"
@@ -128,8 +151,9 @@ class CountMaker:
         elif unit == COUNTS:
             counts = np.rint(values)
             if (broken := (counts != values) & ~np.isnan(values)).any():
-                raise refuse(
-                    int(broken.argmax()),
+                drop(
+                    broken,
+                    broken & (broken.sum() <= _MOST_BROKEN * np.isfinite(values).sum()),
                     "is not a whole count; if the values are strain, give --units nanostrain, "
                     "microstrain or strain",
                 )
@@ -137,7 +161,9 @@ class CountMaker:
             counts = self._from_strain(channel, unit, values, times_ns)
             cause = f"{unit} {cause.replace('bits and', 'nanostrain_per_count, bits and')}"
         if (outside := (counts < lowest) | (counts > highest)).any():
-            raise refuse(int(outside.argmax()), f"{cause}, or name a mark of missing values with --missing")
+            # A followed file comes a few rows at a time, and must never hold up its other channels.
+            strays = outside if self._options.on_bad_cell else _standing_apart(counts, outside)
+            drop(outside, strays, f"{cause}, or name a mark of missing values with --missing")
         return counts
 
     def _from_strain(self, channel: Channel, unit: str, values: Floats, times_ns: Times) -> Floats:

@@ -26,6 +26,16 @@ def grid_tolerance_ns(rate_hz: Fraction) -> int:
     return min(round(20_000_000 / rate_hz), 10_000_000)
 
 
+def merge_channel_groups(station: Station, pieces: Iterable[Block], note: Note) -> Iterator[Block]:
+    """Pieces of any of the station's channels, in any order, as time-ordered blocks."""
+    ordered, streams = sorted(pieces, key=lambda piece: piece.start_ns), []
+    for group in station.channel_groups:
+        own = station.narrowed_to(group)
+        found = [piece for piece in ordered if piece.channels[0] in own.channel_names]
+        streams.append(merge_pieces(own, {group[0].rate_hz: found}, note))
+    return in_time_order(streams)
+
+
 def merge_pieces(station: Station, pieces: Mapping[Fraction, Iterable[Block]], note: Note) -> Iterator[Block]:
     """Time-ordered blocks, each with all the channels of one nominal rate.
 

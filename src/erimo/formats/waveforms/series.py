@@ -22,7 +22,8 @@ from erimo.formats.table.header import count_expected, split_headings
 from erimo.formats.table.headings import column_key, split_unit
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
-from erimo.formats.table.reader import Column, Table
+from erimo.formats.table.reader import Column, Rows, Table
+from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.counts import MISSING_MARK, unit_in_name
 from erimo.formats.waveforms.kinds import Request, waveform_head, waveform_reader
@@ -33,9 +34,9 @@ from erimo.formats.waveforms.units import name_and_unit, sensor_kinds, stated_un
 from erimo.text import open_binary
 
 _COUNTERS = re.compile(
-    r"|#|no\.?|n|id|index|record|recnbr|number|row|line|sample|scan|array|unnamed.*|mjd|doy|jday|version"
+    r"|#|no\.?|n|id|index|record|recnbr|number|row|line|sample|scan|array|table|unnamed.*|mjd|doy|jday|version"
 )
-_NUMBER = re.compile(r"""[='"]*[-+\u2212]?[\d.,' \xa0]*\d[.,]?([eE][-+]?\d+)?"?""")
+_NUMBER = re.compile(r"""[='"]*[-+\u2212]?[\d.,' \xa0]*\d[.,]?([eEdD][-+]?\d+)?"?""")
 _NO_VALUE = ("nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _DATA_LINE = re.compile(r"(\W*\d+[,;\t] *)?\W*(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[,;\s]|\d{8})")
 _NAMES: dict[Kind, re.Pattern[str]] = {
@@ -127,9 +128,11 @@ class _AnyTable(Table):
             width = len(split_headings(head[first], delimiter))
             fitting = [at for at in above if len(split_headings(head[at], delimiter)) >= width > 1]
             if fitting:
-                return max(
-                    fitting, key=lambda at: count_expected(head[at], delimiter, self._namer)
-                ) + 1, delimiter
+                ranks = {
+                    at: (count_expected(head[at], delimiter, self._namer), -head[at].count(delimiter))
+                    for at in fitting
+                }
+                return max(fitting, key=ranks.__getitem__) + 1, delimiter
         return super()._find_header(head, expected)
 
 
@@ -151,11 +154,15 @@ def _columns(path: Path, kind: type[Table], options: TableOptions, note: Note) -
         table.use(column)
         if [each.heading for each in columns].count(column.heading) > 1 and not column.chosen:
             table.peek(column.key)  # Refuses namesakes that differ.
-    for rows in table.batches():
-        times_ns = times.read(rows)
-        for column, (name, unit, sensor) in zip(columns, described, strict=True):
+
+    def read(batch: Rows) -> tuple[Times, list[Floats]]:
+        rows, times_ns = times.timed_rows(batch)
+        return times_ns, [numbers.read(rows, column) for column in columns]
+
+    for _, (times_ns, values) in read_around_strays(table, read, "it was left out"):
+        for column, cells, (name, unit, sensor) in zip(columns, values, described, strict=True):
             own = name if uses[name.casefold()] == 1 else channel_name(column.heading)
-            yield Series(own, unit, times_ns, numbers.read(rows, column), kind=sensor)
+            yield Series(own, unit, times_ns, cells, kind=sensor)
 
 
 def _holds_samples(table: Table, column: Column) -> bool:

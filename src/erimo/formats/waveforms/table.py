@@ -1,6 +1,6 @@
 """Waveforms as a table: a time and a value for each channel in every row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from erimo.formats.table.headings import split_unit
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table, column_key
+from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
 from erimo.formats.waveforms.counts import CountMaker
 from erimo.formats.waveforms.merge import Note
@@ -24,7 +25,6 @@ from erimo.formats.waveforms.units import name_and_unit, stated_unit
 _UNIT_ENDINGS = ("counts", "nanostrain", "microstrain")
 # A Campbell logger adds these to the names of means and totals.
 _LOGGER_ENDINGS = ("avg", "tot")
-_ROWS_TO_JUDGE_THE_LAST = 20
 
 
 def read_csv_pieces(
@@ -51,11 +51,15 @@ def read_csv_pieces(
         for channels in station.channel_groups
         if (found := [channel for channel in channels if channel.name in columns])
     ]
-    for rows in table.batches():
-        times_ns = times.read(rows)
-        for grid in grids:
-            counts = [reader.read(rows, times_ns, channel) for channel in grid.channels]
-            yield from grid.pieces(Samples(np.array(rows.lines), times_ns, np.array(counts)))
+
+    def read(batch: Rows) -> list[Samples]:
+        rows, times_ns = times.timed_rows(batch)
+        counts = ([reader.read(rows, times_ns, each) for each in grid.channels] for grid in grids)
+        return [Samples(np.array(rows.lines), times_ns, np.array(each)) for each in counts]
+
+    for _, samples in read_around_strays(table, read, "it was left out"):
+        for grid, own in zip(grids, samples, strict=True):
+            yield from grid.pieces(own)
     reader.maker.finish()
 
 
@@ -120,24 +124,22 @@ class _CountReader:
     def read(self, rows: Rows, times_ns: Times, channel: Channel) -> Floats:
         table, column = self._table, self._columns[channel.name]
         values = self._numbers.read(rows, column)
-        ends_the_file = table.unended_line == rows.lines[-1] and column is table.columns[-1]
-        tail = slice(-_ROWS_TO_JUDGE_THE_LAST, None)
-        if ends_the_file and _is_cut(rows.cells[-1][tail], values[tail]):
-            values[-1] = np.nan
-            table.note(f"{table.path}: that value is shorter than those above it, and was left out")
+        for row, near in table.cut_cells(rows, column):
+            if _is_far(values[row], values[near]):
+                values[row] = np.nan
+                cause = "is shorter than those above it, and was left out"
+                table.note(str(table.cell_error(rows, row, column, cause)))
         return self.maker.counts(
             channel,
             self._units[channel.name],
             values,
             times_ns,
             lambda row, cause: table.cell_error(rows, row, column, cause),
+            lambda row, cause: table.leave_out(rows, row, column, cause, is_readable=False),
         )
 
 
-def _is_cut(cells: Sequence[str], values: Floats) -> bool:
-    """Whether the last value is both shorter than those above it, and further off than they ever step."""
-    *above, last = (len(cell.strip()) for cell in cells)
-    known = values[:-1][~np.isnan(values[:-1])]
-    if not len(known) or last >= min(filter(None, above), default=0):
-        return False
-    return bool(abs(values[-1] - known[-1]) > 3 * np.abs(np.diff(known)).max(initial=0))
+def _is_far(value: float, near: Floats) -> bool:
+    """Whether it is further from the values near it than they ever step."""
+    known = near[~np.isnan(near)]
+    return bool(len(known) and np.abs(value - known).min() > 3 * np.abs(np.diff(known)).max(initial=0))
