@@ -56,8 +56,8 @@ def test_a_file_that_is_mended_after_a_fault_is_stored_once(arguments, tmp_path)
     path = tmp_path / "day.csv"
     block = write_csv(path, 100_000)
     sound = path.read_text()
-    path.write_text(sound[:-4] + "x\n2024-06-04T00:00:00Z,1,2,3\n")
-    assert "line 100001" in erimo(*arguments, status=2).stderr
+    path.write_text(sound + "time,CD,AB,EF\n2024-06-04T00:00:00Z,1,2,3\n")
+    assert "line 100002" in erimo(*arguments, status=2).stderr
     path.write_text(sound)
     erimo(*arguments)
     np.testing.assert_array_equal(obspy_counts(tmp_path / "data"), block.counts[0])
