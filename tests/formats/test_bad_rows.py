@@ -17,6 +17,7 @@ from tests.support.stations import make_station
 
 STATION = make_station({"sample_rate_hz": 1, "bits": 16, "zero_count": 0})
 TIME = "2024-06-03T16:00:{n}Z"
+GEOCSV = "# dataset: GeoCSV 2.0\n# SID: XX_T__LS1\n# sample_rate_hz: 1\n# start_time: 2024-06-03T16:00:10Z\n"
 
 
 def counts(blocks):
@@ -108,6 +109,25 @@ def test_the_peak_of_a_signal_that_outgrows_its_range_is_no_stray(read):
     peak = {n: f"{32_800 - 100 * abs(n - 30)},7" for n in range(60)}
     with pytest.raises(InputError, match=r"line 32: AB: '32800' is outside.*check bits"):
         read(samples, "time,AB,CD", rows_with(peak))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("LabVIEW Measurement\t\nDate\t2024/06/03\nTime\t16:00:00\nX_Value\tAB", "{n}\t5{n}"),
+        (f"{GEOCSV}Time, Sample", f"{TIME}, 5{{n}}"),
+        (f"{GEOCSV}Sample", "5{n}"),
+    ],
+)
+def test_other_text_formats_lose_only_the_bad_row(read, header, row):
+    rows = ["?" if n == 12 else row.format(n=n) for n in range(10, 20)]
+    assert read(KINDS["plot"][2], header, rows) == [500 + n for n in range(10, 20) if n != 12]
+    assert "left out" in read.said
+
+
+def test_a_swarms_station_is_one_in_any_case(read):
+    rows = [f"{TIME.format(n=n)},{name},2" for n, name in enumerate(["Erm", "ERM"], 10)]
+    assert [each.station for each in read(KINDS["swarm"][2], "time,station,s-p", rows)] == ["Erm", "Erm"]
 
 
 def test_in_a_followed_file_a_value_out_of_range_costs_only_itself(tmp_path):

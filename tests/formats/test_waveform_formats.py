@@ -282,7 +282,7 @@ def test_nanostrain_in_miniseed_needs_the_option(tmp_path):
         (column([5], "AB (strain)"), "data", {}, "'5' strain is outside .*nanostrain_per_count"),
         (column([5], "AB (arbitrary)"), "data", {}, "AB is in 'arbitrary'"),
         (SLIST.replace("Counts", "M/S"), "data", {}, "AB is in 'M/S'"),
-        (SLIST.replace("300", "3x0"), "data", {}, "line 12: '3x0' is not a number"),
+        (SLIST.replace("300", "3x0\n3x1"), "data", {}, "line 12: '3x0' is not a number"),
         (SLIST.replace("# start_time", "# begin"), "data", {}, "no start_time"),
         (TSOFT.replace("[DATA]", ""), "data", {}, r"no \[DATA\]"),
         (TSOFT.replace("  nstr\n", "", 1), "data", {}, r"\[CHANNELS\] lists 2, and \[UNITS\] 1"),

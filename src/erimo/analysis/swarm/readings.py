@@ -102,6 +102,9 @@ def from_file(path: Path, *, note: Note, table: TableOptions) -> tuple[list[Read
             path, _FIELDS, note=note, table=table, time_names=_TIME, lenient=True, complete=_find_lag
         )
     )
+    spellings: dict[str, str] = {}
+    for row in (row for _, row in records if row["station"]):
+        row["station"] = spellings.setdefault(row["station"].casefold(), row["station"])
     local = [_reading(row, scale or 1) for _, row in records if row["kind"] not in _OTHER_KINDS]
     readings = list(dict.fromkeys(local))
     if left_out := len(records) - len(readings):

@@ -15,6 +15,7 @@ _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
 _KNOWN_UNIT = re.compile(r"[(\[]?(deg\w*|°\w?|k?m(/s)?|[hk]?Pa|mbar|\w*strain|counts)[)\]]?")
 _NAMED_UNIT = re.compile(r'(?im)^[#%" ]*(\w+)[",;\t]*[ _\n]"?units? *[:=] *([^",;\t\n]+)')
+_WORDS = re.compile(r"(?i)(?!.*(time|since|utc|gmt))\w+( \w+)+\W*")
 _OPEN_QUOTE = re.compile(r'"[^"]*')
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
@@ -89,7 +90,8 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
         if wordy and not all(map(_PLAIN_UNIT.fullmatch, cells)):
             break
         last += 1
-        if units or not any(cells):
+        is_remark = len(headings) > 1 and not any(cells[1:]) and _WORDS.fullmatch("".join(cells))
+        if units or not any(cells) or is_remark:
             continue
         if cells[0].startswith(COMMENT_MARKS):
             # Below a header that is a comment, so are its units, which stand under their headings.

@@ -95,6 +95,8 @@ def split_time(cell: str) -> WrittenTime:
         raise NotATimeError("is not a time of day")
     zone = parse_zone(found["zone"]) if found["zone"] else None
     if found["zone"] and zone is None:
+        if re.search(r"\d:", found["zone"]) or re.match(r"[A-Z]\W", found["zone"]):
+            raise NotATimeError(_NOT_A_TIME)  # Most likely two times that have run together.
         raise ValueError("has a time zone that we cannot be sure of; write it as an offset such as +09:00")
     return WrittenTime(found["date"].strip(), clock_ns, zone)
 

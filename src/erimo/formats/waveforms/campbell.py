@@ -8,8 +8,8 @@ from erimo.formats.recognition import Head
 from erimo.formats.table.reader import Header, Table, split_headings
 
 _ROW = re.compile(
-    r'"?(?P<array>\d{1,3})(?P<joint>"?(?P<mark>[,;\t])"?)(?:19|20)\d\d(?P=joint)'
-    r"[0-3]?\d?\d(?P=joint)[0-2]?\d?[0-5]?\d(?P=joint)"
+    r'"?(?P<array>\d{1,3})(?P<joint>(?:\.0)?"?(?P<mark>[,;\t])"?) *(?:19|20)\d\d(?P=joint)'
+    r" *[0-3]?\d?\d(?P=joint) *[0-2]?\d?[0-5]?\d(?P=joint)"
 )
 _TOA5 = re.compile(r'"?(?:TOA5|TOACI1)"?([,;\t])')
 _OUT_OF_RANGE = ("-6999", "-99999")
@@ -48,7 +48,7 @@ class CampbellArrayTable(Table):
         return Header(1, delimiter, headings, 0, {})
 
     def _row_line(self, line: str) -> str:
-        array = line.partition(self.delimiter)[0].strip().strip('"')
+        array = line.partition(self.delimiter)[0].strip().strip('"').removesuffix(".0")
         if array == self._array or not array.isdecimal():
             return line
         if array not in self._others:

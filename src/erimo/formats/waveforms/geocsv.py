@@ -11,6 +11,7 @@ import numpy as np
 from erimo.errors import InputError
 from erimo.formats.mseed.index import as_ratio
 from erimo.formats.table.options import TableOptions
+from erimo.formats.table.stray_rows import BadRows, UnreadableRowError
 from erimo.formats.waveforms.merge import MAX_BLOCK_SAMPLES, Note
 from erimo.formats.waveforms.traces import Trace, checked_grid
 from erimo.text import limited_lines, open_text, quoted
@@ -82,6 +83,8 @@ def _section(
         if re.fullmatch(r"-?\d+(\.\d*)?", keys.get(key, ""))
     }
     marks = {"", "null", *map(str.lower, options.missing)}
+    bad = BadRows(options.on_bad_cell)
+    bad.are_tolerated = True
     while batch := list(islice(lines, MAX_BLOCK_SAMPLES)):
         values, times_ns = np.empty(len(batch)), np.empty(len(batch), np.int64)
         for row, (number, line) in enumerate(batch):
@@ -93,11 +96,14 @@ def _section(
                 times_ns[row] = parse_time(time[0]) if time else 0
             except (ValueError, InputError):
                 what = "a number" if width == 1 else "an ISO 8601 time and a number"
-                raise InputError(f"{path}: line {number}: {quoted(line)} is not {what}") from None
+                bad.add(number, UnreadableRowError(f"{path}: line {number}: {quoted(line)} is not {what}"))
+                values[row], times_ns[row] = math.nan, start_ns
+        bad.refuse_if_many(done + len(batch))
         grid = checked_grid(place, start_ns, as_ratio(rate_hz), done + len(batch))
         rows = (np.array([number for number, _ in batch]), times_ns) if width == 2 else None
         yield Trace(name, grid, done, values, unit, rows, facts)
         done += len(batch)
+    bad.tell(note, "it was left out")
     if promised is not None and done != promised:
         doubt = "; if any but the last are lacking, the times of those after are wrong" if width == 1 else ""
         note(f"{place}: this section has {done} samples, but its sample_count is {promised}{doubt}")

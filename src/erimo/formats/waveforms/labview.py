@@ -9,6 +9,9 @@ from erimo.formats.recognition import Head
 from erimo.formats.table.reader import Header, Table
 from erimo.text import quoted
 
+_NEW_SEGMENT = ("Channels", "Date", "X_Value", "***")
+_ABSOLUTE_TIME = re.compile(r"\d{10}|\d[.,]\d*E\+0*9")
+
 
 def is_labview(head: Head) -> bool:
     return head.text.startswith("LabVIEW Measurement")
@@ -46,6 +49,8 @@ class LabviewTable(Table):
             if seconds < 1e9:
                 cells[0] = (self._start + timedelta(seconds=seconds)).isoformat(timespec="microseconds")
                 return self.delimiter.join(cells + [""] * (len(self.columns) - len(cells))) + "\n"
+        if not (_ABSOLUTE_TIME.match(line) or line.startswith(_NEW_SEGMENT)):
+            return line
         raise InputError(
             f"{self.path}: {quoted(line.strip())} does not begin with seconds since the start; "
             "save the LabVIEW file with one header only and one X column of relative time"
