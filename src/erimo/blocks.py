@@ -113,8 +113,15 @@ class Block:
             times_ns = self.times_ns()
             firsts = bin_starts(times_ns, bin_ns)
             return firsts, times_ns[firsts]
-        indexes = [int(first), *(grid.index_from(each * bin_ns) for each in numbers)]
-        return np.array(indexes) - first, np.array([grid.time_ns(each) for each in indexes])
+        # `index_from` and `time_ns`, written out: a call for each bin would take three times as long.
+        samples, span_ns = grid.rate_hz.numerator, grid.rate_hz.denominator * NS_PER_S
+        indexes = [
+            int(first),
+            *(-((grid.origin_ns - each * bin_ns) * samples // span_ns) for each in numbers),
+        ]
+        return np.array(indexes) - first, np.array(
+            [grid.origin_ns + each * span_ns // samples for each in indexes]
+        )
 
     def cut(self, start: int, stop: int) -> Self:
         """Samples `start` up to `stop` of this block, with their times unchanged."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import erimo
 from erimo.blocks import Block, SampleGrid
 from erimo.daemon.replay import replay_blocks
 from erimo.errors import InputError, StorageError
@@ -193,3 +194,11 @@ def test_an_older_file_gives_its_background_to_an_earthquake_just_after_it(tmp_p
     shown, (stored,) = b073(tmp_path, -1200, join_s)
     assert not shown
     assert (stored.moment, stored.step) == (expected[0].moment, expected[0].step)
+
+
+def test_replayed_days_are_summarised_without_being_read_back(tmp_path, monkeypatch):
+    station = make_station({"sample_rate_hz": 0.1}, detection={"enabled": False})
+    with DataFolder.open(tmp_path, station) as folder:
+        replay_blocks(station, folder, [make_block(station, random_counts(2 * 8640))])
+    monkeypatch.setattr(DataFolder, "read", None)
+    assert len(erimo.open_data(tmp_path, station).read().hourly_points()) > 40

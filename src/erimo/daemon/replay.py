@@ -16,6 +16,7 @@ from erimo.events import SECOND_LOOK, Event
 from erimo.processing.detection.parameters import LIFE
 from erimo.storage.catalogue import TRUNCATED, Catalogue
 from erimo.storage.folder import DataFolder
+from erimo.storage.new_days import ReplayedDays
 from erimo.storage.resampled import ResampledArchive
 from erimo.times import NS_PER_DAY, NS_PER_S, format_time
 
@@ -72,6 +73,7 @@ def replay_blocks(
         finally:
             # After Ctrl-C too, what was read is stored.
             store.flush()
+        store.days.finish()
         event_ids = detection.finish()
     if station.detection.enabled:
         _apply_origins(folder, report, on_progress)
@@ -132,6 +134,7 @@ class _Store:
         self._folder = folder
         self._report = report
         self._unarchived_until_ns: dict[str, int] = {}
+        self.days = ReplayedDays(folder)
         self._waiting: list[Block] = []
         self._waiting_counts = self._waiting_new_samples = 0
 
@@ -157,6 +160,7 @@ class _Store:
         if waiting:
             self._folder.archive_directly(waiting)
         self._report.new_samples += new_samples
+        self.days.add(waiting)
 
     def _archive_before(self, block: Block) -> None:
         """Only the archive is searched for known samples, so it must have all that could be among them."""

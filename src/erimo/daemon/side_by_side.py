@@ -8,7 +8,6 @@ are looked for in this process.
 """
 
 import logging
-import os
 import pickle
 import subprocess
 import sys
@@ -23,6 +22,7 @@ from erimo.blocks import Block
 from erimo.config.station import Station
 from erimo.events import Event
 from erimo.processing.detection.detector import Watch, earthquake_watch, slow_watch, watched_channels
+from erimo.tasks.processes import start_python, usable_cores
 
 _OVERLAP_S = 3600
 _LEAST_STRETCH_SAMPLES = 1 << 19
@@ -64,7 +64,7 @@ class SideBySide:
         self._names = {each.name for each in watched}
         self._overlap_samples = round(_OVERLAP_S * watched[0].sample_rate_hz) if watched else 0
         self._stretch_samples = max(_LEAST_STRETCH_SAMPLES, _LEAST_STRETCH_OVERLAPS * self._overlap_samples)
-        others = (processes or min(_cores(), _MOST_PROCESSES)) - 1
+        others = (processes or min(usable_cores(), _MOST_PROCESSES)) - 1
         self._most_searched_here = _STRETCHES_SEARCHED_HERE * self._stretch_samples
         self._samples_searched = 0
         self._overlap: list[Block] = []
@@ -199,18 +199,10 @@ class _Worker:
 
 
 def _start_process() -> "subprocess.Popen[bytes]":
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     # Or glibc hands the arrays of each stretch back to the kernel, which must clear them for the next.
     kept_heap = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(_KEPT_HEAP_BYTES))
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env={**os.environ, **one_thread, **kept_heap, "PYTHONPATH": os.pathsep.join(sys.path)},
-        pipesize=_PIPE_BYTES,
-        start_new_session=True,  # Ctrl-C is for the replay to handle.
-    )
+    pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
+    return start_python(serve, kept_heap, stdin=pipe, stdout=pipe, stderr=nowhere, pipesize=_PIPE_BYTES)
 
 
 def serve() -> None:
@@ -241,7 +233,3 @@ def _last(samples: int, blocks: list[Block]) -> list[Block]:
         kept.append(block.cut(max(len(block) - samples, 0), len(block)))
         samples -= len(block)
     return kept[::-1]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
