@@ -1,6 +1,7 @@
 """From a replayed record to a model, and through a real daemon to InfluxDB, the dashboards and the page."""
 
 import json
+import re
 import time
 
 import numpy as np
@@ -9,7 +10,7 @@ from playwright.sync_api import expect
 
 from erimo.acquisition.serial.ascii import encode_ascii
 from erimo.physics.tides.body import body_tide_nanostrain
-from erimo.times import NS_PER_DAY, NS_PER_S, format_time
+from erimo.times import NS_PER_DAY, NS_PER_S, format_time, parse_time
 from tests.deployment.test_dashboards import (
     COMMITTED,
     as_grafana_sends,
@@ -18,13 +19,15 @@ from tests.deployment.test_dashboards import (
     queries,
 )
 from tests.support.command import erimo
-from tests.support.hurried import HURRIED_ERIMO
-from tests.support.live import Cable, erimo_run
+from tests.support.live import Cable
 from tests.support.page import chromium_page, page_url
 from tests.support.waiting import wait_until
+from tests.support.wrong_clock import WrongClock
 
 AZIMUTHS = {"AB": 135, "CD": 45, "EF": 90, "GH": 0}
 STEP_NS = 600 * NS_PER_S
+# The errors of a short fit change with the tide, so the daemon always runs at this time.
+NOW_NS = parse_time("2026-03-01T12:03")
 STATION = '[station]\nnetwork = "XX"\ncode = "SLOW"\nlatitude = 42\nlongitude = 143\n' + "".join(
     f'[[channels]]\nname = "{name}"\nseed_code = "RS{number}"\nazimuth_deg = {azimuth}\n'
     "sample_rate_hz = 0.00166667\nnanostrain_per_count = 0.01\nbits = 32\n"
@@ -33,7 +36,7 @@ STATION = '[station]\nnetwork = "XX"\ncode = "SLOW"\nlatitude = 42\nlongitude = 
 
 
 def test_the_daemon_applies_the_model(tmp_path, influxd):
-    times_ns = (time.time_ns() // STEP_NS - np.arange(20 * 144, 0, -1)) * STEP_NS
+    times_ns = (NOW_NS // STEP_NS - np.arange(20 * 144, 0, -1)) * STEP_NS
     random, azimuths = np.random.default_rng(1), list(AZIMUTHS.values())
     pressure = 1000 + np.cumsum(random.normal(0, 0.1, len(times_ns)))
     strain = body_tide_nanostrain(times_ns, latitude=42, longitude=143, azimuths_deg=azimuths)
@@ -74,7 +77,8 @@ def test_the_daemon_applies_the_model(tmp_path, influxd):
         "--save-model",
         tmp_path / "model.toml",
     ]
-    assert "Response to p: -2.0" in erimo("tides", station, *fitting).stdout
+    responses = re.findall(r"Response to p: (\S+)", erimo("tides", station, *fitting).stdout)
+    assert [float(each) for each in responses] == pytest.approx([-2] * 4, abs=0.03)
     extra = (
         f'[source]\nport = "{tmp_path}/tty"\n[tides]\nmodel = "model.toml"\n[web]\nport = 0\n{influxd.toml}'
     )
@@ -83,7 +87,10 @@ def test_the_daemon_applies_the_model(tmp_path, influxd):
     def tensor_at(index):
         return influxd.query(f"SELECT * FROM tensor WHERE time = {times_ns[index]}")
 
-    with Cable(tmp_path / "tty") as cable, erimo_run(station, data, program=HURRIED_ERIMO) as daemon:
+    clock = WrongClock(tmp_path)
+    clock.set(NOW_NS / NS_PER_S - time.time())
+    with Cable(tmp_path / "tty") as cable, clock.erimo("run", station, "--data-dir", data) as daemon:
+        daemon.wait_for_log("reading")
         url = page_url(daemon)
         cable.send(encode_ascii(counts[:, -1:].repeat(2, axis=1)))
         (before,) = wait_until(lambda: tensor_at(-5), "the tensor")
@@ -108,7 +115,11 @@ def test_the_daemon_applies_the_model(tmp_path, influxd):
         for board in map(json.loads, COMMITTED.values()):
             for query in filter(needs_tide_model, queries(board)):
                 (sent,) = as_grafana_sends(
-                    query.replace("$timeFilter", f"time > {times_ns[-1] - NS_PER_DAY}"), board, "SLOW"
+                    query.replace(
+                        "$timeFilter", f"time > {NOW_NS - NS_PER_DAY} AND time < {NOW_NS + NS_PER_DAY}"
+                    ),
+                    board,
+                    "SLOW",
                 )
                 assert is_answered(influxd.query(sent)), sent
         with chromium_page() as page:
