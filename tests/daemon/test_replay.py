@@ -201,4 +201,4 @@ def test_replayed_days_are_summarised_without_being_read_back(tmp_path, monkeypa
     with DataFolder.open(tmp_path, station) as folder:
         replay_blocks(station, folder, [make_block(station, random_counts(2 * 8640))])
     monkeypatch.setattr(DataFolder, "read", None)
-    assert len(erimo.open_data(tmp_path, station).read().hourly_points()) > 40
+    assert len(erimo.open_data(tmp_path, station).read().hourly_points().times_ns) > 40
