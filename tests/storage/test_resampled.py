@@ -174,6 +174,18 @@ def test_a_growing_day_is_extended_in_place_and_a_torn_file_is_made_again(tmp_pa
         assert derived(path) == afresh(path, tmp_path)
 
 
+def test_old_days_are_forgotten_but_today_still_grows_in_place_beside_later_ones(tmp_path):
+    archive = ResampledArchive(tmp_path, STATION)
+    store(tmp_path, [drifting(day * 86_400 + 100, 1230) for day in range(8)])
+    archive.tend()
+    assert len(archive._seen) <= 3 * len(STATION.channels)
+    file = day_files(tmp_path, location="RS")[0]
+    with file.open("rb") as held:
+        store(tmp_path, [drifting(300, 615)])
+        archive.tend()
+        assert os.path.samestat(os.fstat(held.fileno()), file.stat())
+
+
 def test_retention_and_a_full_disk_take_the_derived_files_but_never_raw_ones(tmp_path):
     store(tmp_path, [drifting(day * 86_400 + 10, 100) for day in range(5)])
     ResampledArchive(tmp_path, STATION).tend()

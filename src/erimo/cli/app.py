@@ -48,7 +48,9 @@ def build_app(wanted: str | None = None) -> typer.Typer:
         """Record, store and analyse strain from extensometers. Start with `erimo demo`."""
         if context.invoked_subcommand in _SERVICES:
             from erimo.cli.service_log import running_as_service
+            from erimo.daemon.heap import keep_heap_small
 
+            keep_heap_small()  # The log has a thread.
             context.with_resource(running_as_service())
 
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]

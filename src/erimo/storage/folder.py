@@ -54,9 +54,9 @@ class DataFolder:
         self.catalogue = Catalogue(path / "catalogue.sqlite", writable=writable, mend=writable)
         resources.callback(self.catalogue.close)
         self._archive = Archive(path / "archive", station.as_stored(), path / "damaged")
-        refill = Refiller(self._archive, station.as_stored()).refill
+        self._refiller = Refiller(self._archive, station.as_stored())
         self.journal = Journal(
-            path / "journal", writable=writable, after=self._furthest_cursor(), refill=refill
+            path / "journal", writable=writable, after=self._furthest_cursor(), refill=self._refiller.refill
         )
         resources.callback(self.journal.close)
         self._archive_lock = threading.Lock()
@@ -156,9 +156,12 @@ class DataFolder:
         with self._archive_lock:
             self._writer()
             archived = archived_position(self.journal, self.cursors)
-            return self.journal.trim(
+            trimmed = self.journal.trim(
                 archived, keep_bytes=keep_bytes, damaged_folder=self.path / "damaged", sure_after=sure_after
             )
+        if not trimmed:  # It has caught up.
+            self._refiller.forget()
+        return trimmed
 
     def day_paths(self, channel: Channel) -> dict[int, Path]:
         """The channel's files in the archive, by their day since 1970."""

@@ -48,6 +48,10 @@ class Refiller:
         stored, counts = match_stored(block, pieces)
         return replace(block, counts=counts, present=block.present & stored)
 
+    def forget(self) -> None:
+        """Give back the memory of the decoded windows."""
+        self._window.cache_clear()
+
     def _pieces_near(self, channel: Channel, start_ns: int, end_ns: int) -> Iterator[_Piece]:
         window_ns = round(_WINDOW_SAMPLES * NS_PER_S / channel.sample_rate_hz)
         for day in range((start_ns - 1) // NS_PER_DAY, end_ns // NS_PER_DAY + 1):

@@ -117,7 +117,7 @@ class ResampledArchive:
             self._write(channel, day, None if from_ns is None else from_ns - margin_ns)
             self._mend_neighbour(channel, day + 1, None)
             _stamp(derived, status.st_mtime_ns)
-            self._seen[raw] = _Seen(len(content), status.st_mtime_ns, zlib.crc32(content), end_ns)
+            self._remember(raw, _Seen(len(content), status.st_mtime_ns, zlib.crc32(content), end_ns))
 
     def tend(self, budget_s: float = math.inf) -> bool:
         """Update for about this long, newest day first, and say if more waits. Raw counts get the room."""
@@ -172,6 +172,18 @@ class ResampledArchive:
         for day, channel in stale:
             if channel in wanted:
                 self.update(day, channel)
+
+    def _remember(self, raw: Path, seen: _Seen) -> None:
+        """The newest days, which still grow, and those that have no resampled file to bear their date."""
+        self._seen[raw] = seen
+        dated = sorted(
+            path
+            for path, each in self._seen.items()
+            if path.parent.name == raw.parent.name and each.end_ns is not None
+        )
+        for path in dated[:-_LIVE_DAYS]:
+            if path != raw:  # Days that a wrong clock dated may be newer than today.
+                del self._seen[path]
 
     def _is_off_rate(self, day: int, channel: Channel) -> bool:
         """Such a day, from any source, begins the channel's resampled stream."""

@@ -23,7 +23,7 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
 
     from erimo.cli.service_log import UNLIMITED
     from erimo.cli.views.event import describe_event
-    from erimo.daemon.heap import keep_heap_small, keep_returning_memory
+    from erimo.daemon.heap import keep_returning_memory
     from erimo.daemon.service import run_daemon
     from erimo.formats.station_file import load_station
 
@@ -49,5 +49,4 @@ def run(station_file: StationFile, data_dir: DataDir = DEFAULT_DATA_DIR) -> None
         )
         returning.cancel()
 
-    keep_heap_small()
     asyncio.run(serve())

@@ -164,6 +164,8 @@ class InfluxWriter:
                 timeout=self._timeout_s * 1000,
                 # A redirected POST can become a GET, whose 200 would pass for a stored batch.
                 allow_redirects=False,
+                # Or it loads every certificate authority again, for an address that needs none.
+                ssl_context=None if settings.url.lower().startswith("https") else True,
             )
         return self._client
 
