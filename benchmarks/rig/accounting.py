@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 
 from erimo.acquisition.sources import Sources
@@ -41,7 +42,8 @@ def name_part(kind, name):
 
 def keep_accounts(file):
     name_part(Sources, "reading")
-    name_part(Recorder, "journal")
+    record = Recorder._record
+    Recorder._record = lambda self, **options: charged("journal", partial(record, self, **options))
     name_part(Following, None)
     call_back, submit = asyncio.Handle._run, ThreadPoolExecutor.submit
 

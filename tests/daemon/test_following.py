@@ -1,9 +1,11 @@
 import asyncio
 import subprocess
 import sys
+import threading
 
 import numpy as np
 
+from benchmarks.rig.waiting import wait_until
 from erimo.acquisition.serial.frames import FrameTally
 from erimo.daemon.detecting import Detecting
 from erimo.daemon.following import Following
@@ -84,6 +86,20 @@ async def test_samples_wait_in_memory_while_the_disk_is_full(tmp_path, monkeypat
         await task
         (stored,), _ = folder.journal.read(folder.journal.start, max_samples=100)
     assert stored.counts.tolist() == block.counts.tolist()
+
+
+async def test_samples_that_miss_an_empty_beat_do_not_wait_for_the_next(tmp_path, monkeypatch):
+    resting, block = threading.Event(), make_block(make_station(), np.arange(30).reshape(3, 10))
+    monkeypatch.setattr("erimo.daemon.recorder.next_beat_s", lambda now_s: resting.set() or now_s + 3600)
+    with DataFolder.open(tmp_path, make_station()) as folder:
+        recorder = Recorder(folder.journal)
+        task = asyncio.create_task(recorder.run())
+        await asyncio.to_thread(resting.wait)
+        recorder.add(block)
+        # It holds up the event loop, which the journal does not need.
+        wait_until(lambda: recorder.end_ns == block.end_ns, "the journal")
+        recorder.finish()
+        await task
 
 
 def test_health_counts_gaps_clipping_and_lag(tmp_path):

@@ -1,5 +1,6 @@
 """miniSEED: writes version 2, and reads versions 2 and 3."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList, get_error_messages, nslc2sourceid
 
-from erimo.blocks import Block, Counts, Floats, SampleGrid
+from erimo.blocks import Block, Counts, Floats, SampleGrid, TimingQuality
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import InputError
@@ -98,9 +99,10 @@ def sample_count(record: bytes) -> int:
 def _pack(
     fdsn_id: str, grid: SampleGrid, first_index: int, samples: Counts | Floats, encoding: DataEncoding
 ) -> list[bytes]:
-    record = _first_record(fdsn_id, grid, first_index, encoding)
-    sample_type = "d" if encoding == DataEncoding.FLOAT64 else "i"
     rate_fields = _inexact_rate_fields(grid.rate_hz)
+    record = _blank_record(fdsn_id, grid.quality, encoding, threading.get_ident())
+    _set_time(record, grid, first_index)
+    sample_type = "d" if encoding == DataEncoding.FLOAT64 else "i"
     if rate_fields is None:
         return list(record.generate(samples, sample_type))
     # One at a time, or libmseed would time them by the stand-in rate.
@@ -123,20 +125,29 @@ def _inexact_rate_fields(rate_hz: Fraction) -> bytes | None:
 
 
 def _empty_record(fdsn_id: str, grid: SampleGrid) -> bytes:
-    return b"".join(_first_record(fdsn_id, grid, 0, DataEncoding.STEIM2).generate(np.empty(0, np.int32), "i"))
+    record = _blank_record(fdsn_id, grid.quality, DataEncoding.STEIM2, threading.get_ident())
+    _set_time(record, grid, 0)
+    return b"".join(record.generate(np.empty(0, np.int32), "i"))
 
 
-def _first_record(fdsn_id: str, grid: SampleGrid, first_index: int, encoding: DataEncoding) -> MS3Record:
+@lru_cache(maxsize=256)
+def _blank_record(
+    fdsn_id: str, quality: TimingQuality | None, encoding: DataEncoding, thread: int
+) -> MS3Record:
+    """Each thread reuses its own, since making one costs as much as packing a few live samples."""
     record = MS3Record(reclen=RECORD_BYTES, encoding=encoding)
     record.formatversion = 2
     record.pubversion = 2  # Quality code D.
     record.sourceid = fdsn_id
+    if quality is not None:
+        set_quality(record, quality)
+    return record
+
+
+def _set_time(record: MS3Record, grid: SampleGrid, first_index: int) -> None:
     # libmseed takes a negative rate as a period, which is exact where the rate is not.
     record.samprate = float(grid.rate_hz if grid.rate_hz >= 1 else -1 / grid.rate_hz)
     record.starttime = grid.time_ns(first_index)
-    if grid.quality is not None:
-        set_quality(record, grid.quality)
-    return record
 
 
 def read_spans(

@@ -135,4 +135,5 @@ class Client(aiomqtt.Client):
             if (descriptor := sock.fileno()) >= 0 and client.want_write():
                 self._loop.add_writer(descriptor, write)
 
-        self._loop.call_soon_threadsafe(write_or_watch)
+        # Only the first packet comes from the connecting thread. The others need not wake the loop.
+        (self._loop.call_soon if self._connected.done() else self._loop.call_soon_threadsafe)(write_or_watch)

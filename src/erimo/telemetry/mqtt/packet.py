@@ -4,11 +4,11 @@ import struct
 import zlib
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
-from erimo.blocks import Block, Bools, Counts, SampleGrid, Times
+from erimo.blocks import Block, Counts, SampleGrid, Times
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.errors import InputError
@@ -28,7 +28,7 @@ _CHANNEL = struct.Struct("<diiiiB")
 _CRC = struct.Struct("<I")
 _COMPANDED = 1
 _FORM_CODES, _FORM_HAS_GAPS = 0, 0x80
-_WIDTHS = (1, 2, 4)
+_WIDTHS = {1: "B", 2: "H", 4: "I"}
 
 
 class MessageError(InputError):
@@ -64,10 +64,12 @@ def _cut_at_epochs(station: Station, block: Block) -> list[Block]:
 
 def _encode(station: Station, block: Block, companded: bool) -> bytes:
     known, start_ns = {each.name: each for each in station.channels}, block.start_ns
+    # A live packet has too few counts for NumPy to be quicker than lists.
+    rows = zip(block.channels, block.counts.tolist(), block.present.tolist(), strict=True)
     channels = [
-        _encode_channel(known[name], start_ns, counts[present], present, companded)
-        for name, counts, present in zip(block.channels, block.counts, block.present, strict=True)
-        if name in known and np.count_nonzero(present)
+        _encode_channel(known[name], start_ns, list(compress(counts, present)), present, companded)
+        for name, counts, present in rows
+        if name in known and any(present)
     ]
     grid, flags = block.grid, _COMPANDED if companded else 0
     timing = grid.origin_ns, block.first_index, grid.rate_hz.numerator, grid.rate_hz.denominator
@@ -76,9 +78,13 @@ def _encode(station: Station, block: Block, companded: bool) -> bytes:
     return body + _CRC.pack(zlib.crc32(body))
 
 
-def _encode_channel(channel: Channel, time_ns: int, counts: Counts, present: Bools, companded: bool) -> bytes:
-    ordered = sorted(counts.tolist())  # A live packet has too few counts for NumPy to be quicker.
-    form, baseline, values = (companded and _as_codes(channel, counts)) or _as_offsets(counts, ordered)
+def _encode_channel(
+    channel: Channel, time_ns: int, counts: list[int], present: list[bool], companded: bool
+) -> bytes:
+    ordered = sorted(counts)
+    form, baseline, values = (companded and _as_codes(channel, np.array(counts, np.int32))) or _as_offsets(
+        counts, ordered
+    )
     mask = b"" if len(counts) == len(present) else np.packbits(present).tobytes()
     worth, zero_count = linear_near(channel, ordered[len(ordered) // 2], time_ns)
     calibration = worth, *channel.count_range, zero_count
@@ -99,9 +105,13 @@ def _as_codes(channel: Channel, counts: Counts) -> tuple[int, int, bytes] | None
     return _FORM_CODES, baseline, codes.tobytes()
 
 
-def _as_offsets(counts: Counts, ordered: list[int]) -> tuple[int, int, bytes]:
+def _as_offsets(counts: list[int], ordered: list[int]) -> tuple[int, int, bytes]:
     width = next(width for width in _WIDTHS if ordered[-1] - ordered[0] < 256**width)
-    return width, ordered[0], (counts.astype(np.int64) - ordered[0]).astype(f"<u{width}").tobytes()
+    return (
+        width,
+        ordered[0],
+        struct.pack(f"<{len(counts)}{_WIDTHS[width]}", *(each - ordered[0] for each in counts)),
+    )
 
 
 def _text(text: str) -> bytes:
