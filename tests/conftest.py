@@ -2,7 +2,8 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from erimo.cli.app import use_one_blas_thread
 
@@ -10,8 +11,17 @@ use_one_blas_thread()
 
 pytest_plugins = ["tests.support.servers", "tests.support.broker"]
 
-settings.register_profile("erimo", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.register_profile(
+    "erimo",
+    derandomize=True,
+    deadline=None,
+    max_examples=50,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("erimo")
+# Or it draws on the constants of whatever modules are loaded, and the examples depend on the tests' order.
+providers._get_local_constants = lambda: providers._local_constants
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
