@@ -9,7 +9,7 @@ from importlib.resources import files
 import numpy as np
 from scipy import optimize, signal, sparse
 
-from benchmarks.records.development import STATIONS, record
+from benchmarks.records.development import FITTED_KINDS, STATIONS, record
 from benchmarks.records.pulses import digitised
 from benchmarks.records.stations import START_NS
 from erimo.processing.detection.picking.arrivals import first_arrival
@@ -125,4 +125,4 @@ def write(fitted):
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 880
     seeds = [1000 * (number // 440) + number % 440 for number in range(count)]
-    write(fit([found for kind in STATIONS for seed in seeds if (found := case(kind, seed))]))
+    write(fit([found for kind in FITTED_KINDS for seed in seeds if (found := case(kind, seed))]))

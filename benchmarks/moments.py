@@ -1,7 +1,7 @@
 """Detection, distance and moment on trains of waves.
 
 `python -m benchmarks.moments shared` scores the recordings in ../shared, and `python -m benchmarks.moments
-[RECORDS]` computed records of the kinds that the detector was developed on, with other seeds.
+[RECORDS]` stochastic records, and the kinds that the detector was developed on with other seeds.
 """
 
 import csv

@@ -1,4 +1,4 @@
-"""The records on which the detector was developed, each with its station. They are kept once made."""
+"""The records on which the detector is developed and checked, with their stations. Each is made once."""
 
 import pickle
 
@@ -13,7 +13,10 @@ STATIONS = {
     "vault": make_station(earth=_EARTH),
     "borehole": make_station(_FINE, earth=_EARTH),
     "pulse": make_station(),
+    "stochastic": make_station(_FINE, earth=_EARTH),
 }
+FITTED_KINDS = ("vault", "borehole", "pulse")
+"""The stochastic records only check the detector."""
 PULSES = ({}, {"rounding": 0.08}, {"rounding": 0.05, "echoes": 4, "coda": 0.15})
 
 
@@ -36,5 +39,6 @@ def record(kind, seed):
     file = greens.CACHE / "records" / f"{kind}-{seed}.pickle"
     if not file.exists():
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(pickle.dumps(_pulse(seed) if kind == "pulse" else wave_trains.record(seed, kind)))
+        make = {"pulse": _pulse, "stochastic": wave_trains.stochastic_record}.get(kind)
+        file.write_bytes(pickle.dumps(make(seed) if make else wave_trains.record(seed, kind)))
     return pickle.loads(file.read_bytes())

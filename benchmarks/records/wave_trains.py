@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, signal
 
-from benchmarks.records import greens
+from benchmarks.records import greens, stochastic
 from benchmarks.records.pulses import AZIMUTHS, band_noise
 from erimo.physics.travel_times.layers import LayeredModel, travel_time
 
@@ -109,11 +109,7 @@ def _scattered(rng, direct, gauges, *, p_s, lapse_s, distance_km, strength, high
 
 
 def _causal(gains):
-    """The minimum-phase filter with these gains."""
-    cepstrum = fft.irfft(np.log(np.maximum(gains, 1e-3)))
-    cepstrum[1 : _FINE_SAMPLES // 2] *= 2
-    cepstrum[_FINE_SAMPLES // 2 + 1 :] = 0
-    return np.exp(fft.rfft(cepstrum))
+    return stochastic.minimum_phase(gains, 1e-3)
 
 
 def _moment_rate(rng, duration_s):
@@ -175,6 +171,45 @@ def _noise(rng, kind, peak):
     return noise
 
 
+def _neighbour(rng, seed, main, *, vault=False):
+    """The Mw and origin time of a foreshock or an aftershock, if there is one."""
+    # The later seeds of each thousand all have a foreshock.
+    gap_s, chance = main.s_s - main.p_s + main.duration_s, rng.random()
+    if chance >= (0.3 if seed % 1000 < 350 else 1):
+        return None
+    foreshock = chance < (0.15 if seed % 1000 < 350 else 1)
+    delay_s = -gap_s / 2 - rng.uniform(5, 40) if foreshock else 2 * gap_s + rng.uniform(20, 90)
+    smaller = (rng.uniform(0.8, 4) if foreshock else rng.uniform(0, 1)) / (2 if vault else 1)
+    return main.mw - smaller, main.origin_s + delay_s
+
+
+def stochastic_record(seed):
+    """On the gauges of a "borehole" record."""
+    rng = np.random.default_rng([seed, 4])
+    path, epicentral_km = stochastic.random_path(rng), np.exp(rng.uniform(np.log(15), np.log(650)))
+    depth_km = rng.uniform(5, 20)
+    distance_km = np.hypot(epicentral_km, depth_km)
+    p_s, s_s, *_ = stochastic.arrivals_s(distance_km)
+
+    def shock(mw, origin_s):
+        duration_s = 0.85 * (10 ** (1.5 * mw + 9.05) / 1e16) ** (1 / 3) * np.exp(rng.normal(0, 0.35))
+        times_s = np.arange(round(LENGTH_S * stochastic.RATE_HZ)) / stochastic.RATE_HZ - origin_s
+        waves = stochastic.waves_nanostrain(
+            rng, times_s, mw=mw, distance_km=distance_km, duration_s=duration_s, path=path
+        )
+        return waves, Shock(origin_s, origin_s + p_s, origin_s + s_s, epicentral_km, depth_km, mw, duration_s)
+
+    while True:
+        strain, main = shock(rng.uniform(3.3, 7.3), QUIET_S + 5 + rng.random() - p_s)
+        if 1 < (peak := np.abs(strain).max()) < 5e5:
+            break
+    other = None
+    if neighbour := _neighbour(rng, seed, main):
+        more, other = shock(*neighbour)
+        strain += more
+    return Record("stochastic", strain + _noise(rng, "borehole", peak), main, other)
+
+
 def record(seed, kind):
     rng = np.random.default_rng([seed, kind == "vault"])
     vault = kind == "vault"
@@ -192,14 +227,9 @@ def record(seed, kind):
         peak = np.abs(strain).max()
         if (15 < peak < 650) if vault else (1 < peak < 5e5):
             break
-    # The later seeds of each thousand all have a foreshock.
-    other, chance = None, rng.random()
-    if chance < (0.3 if seed % 1000 < 350 else 1):
-        gap_s = main.s_s - main.p_s + main.duration_s
-        foreshock = chance < (0.15 if seed % 1000 < 350 else 1)
-        delay_s = -gap_s / 2 - rng.uniform(5, 40) if foreshock else 2 * gap_s + rng.uniform(20, 90)
-        size = mw - (rng.uniform(0.8, 4) if foreshock else rng.uniform(0, 1)) / (2 if vault else 1)
-        more, other = _shock(rng, kind, where, size, main.origin_s + delay_s, site)
+    other = None
+    if neighbour := _neighbour(rng, seed, main, vault=vault):
+        more, other = _shock(rng, kind, where, *neighbour, site)
         strain += more
     strain += _noise(rng, kind, peak)
     if not vault:
