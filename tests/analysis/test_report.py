@@ -5,13 +5,16 @@ import re
 import sys
 
 import aiohttp
+import numpy as np
 import pytest
 
 from erimo.analysis.report.choice import choose_event
 from erimo.analysis.report.content import report_sections
 from erimo.analysis.report.page import report_page
+from erimo.analysis.report.steps import step_tensor_errors
 from erimo.config.web import Web
 from erimo.errors import ErimoError, InputError
+from erimo.events import Step
 from erimo.formats.station_file import load_station
 from erimo.formats.waveforms.reader import read_waveforms
 from erimo.storage.folder import DataFolder
@@ -19,6 +22,7 @@ from erimo.web import reports
 from erimo.web.server import WebServer
 from tests.support.command import erimo
 from tests.support.page import chromium_page
+from tests.support.stations import make_station
 from tests.support.stores import make_event
 
 MARKUP = '<script>alert(1)</script>"$\\frac$ 襟裳'
@@ -177,3 +181,17 @@ async def test_waiting_and_drawing_are_bounded(folder, monkeypatch):
     assert "try again" in str(faults[-1])
     with pytest.raises(ErimoError, match="took over"):
         await drawer.page(QUAKE)
+
+
+def test_the_errors_of_a_steps_principal_axes_hold_the_truth():
+    station, random, sigmas = make_station(), np.random.default_rng(0), np.array([0.5, 1.0, 2.0])
+    e1, e2, azimuth_deg = 12.0, -20.0, 70.0
+    angles = np.radians([each.azimuth_deg - azimuth_deg for each in station.channels])
+    misses = []
+    for _ in range(200):
+        sizes = random.normal(e1 * np.cos(angles) ** 2 + e2 * np.sin(angles) ** 2, sigmas)
+        sizes, errors = (dict(zip(station.channel_names, each, strict=True)) for each in (sizes, sigmas))
+        found = step_tensor_errors(station, Step(nanostrain=sizes, sigma_nanostrain=errors, significant=True))
+        pairs = (found.parts["e1"], e1), (found.parts["e2"], e2), (found.e1_azimuth_deg, azimuth_deg)
+        misses.append([(each.value - truth) / each.sigma for each, truth in pairs])
+    assert np.sqrt(np.mean(np.square(misses), axis=0)) == pytest.approx([1, 1, 1], abs=0.15)

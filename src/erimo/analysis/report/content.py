@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from erimo.analysis.report import facts
 from erimo.analysis.report.comparison import moment_duration_figure, step_distance_figure
 from erimo.analysis.report.spectrum import spectrum_figure
-from erimo.analysis.report.steps import step_figure, step_tensor
+from erimo.analysis.report.steps import step_figure, step_tensor, step_tensor_errors
 from erimo.analysis.report.synthetics import synthetics_parts
 from erimo.analysis.report.waves import traces_figure
 from erimo.config.station import Station
@@ -78,7 +78,7 @@ def _step(station: Station, step: Step, title: str) -> Section:
     if step.significant:
         try:
             tensor = step_tensor(station, step.nanostrain)
-            words = facts.tensor_words(tensor)
+            words = facts.tensor_words(tensor, step_tensor_errors(station, step))
         except InputError as error:
             words = f"No principal axes: {error}."
     figures = {"step": step_figure(station, step, tensor)}

@@ -2,6 +2,7 @@
 
 import math
 
+from erimo.analysis.secular.rates import TensorRate
 from erimo.events import Event, Fit, MomentEstimate, Origin, Picking, Step
 from erimo.physics.moment import DYNE_CM_PER_NEWTON_M, moment_magnitude
 from erimo.physics.tensor import HorizontalStrain
@@ -158,12 +159,19 @@ def _spread(value: float, sigma: float) -> str:
     return with_sigma(value, sigma).removeprefix("+")
 
 
-def tensor_words(tensor: HorizontalStrain) -> str:
-    areal = _signed(float(tensor.areal))
-    words = f"Areal strain {areal}, maximum shear (e₁ {_MINUS} e₂) {tensor.maximum_shear:.1f}"
+def tensor_words(tensor: HorizontalStrain, errors: TensorRate | None = None) -> str:
+    def part(name: str) -> str:
+        size = float(getattr(tensor, name))
+        return with_sigma(size, errors.parts[name].sigma) if errors else _signed(size)
+
+    shear = part("maximum_shear").lstrip("+")
+    words = f"Areal strain {part('areal')}, maximum shear (e₁ {_MINUS} e₂) {shear}"
     if tensor.misclosure is not None:
         words += f", misclosure {abs(tensor.misclosure):.1f}"
-    return f"{words} nanostrain."
+    if errors is None:
+        return f"{words} nanostrain."
+    along = f"N{errors.e1_azimuth_deg.value:.0f}°E ± {math.ceil(errors.e1_azimuth_deg.sigma)}°"
+    return f"{words} nanostrain. The principal strains are {part('e1')} along {along}, and {part('e2')}."
 
 
 def with_sigma(size: float, sigma: float) -> str:

@@ -8,16 +8,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from erimo.analysis.plots.style import INK, PICK, SOFT, channel_colour, new_figure
+from erimo.analysis.secular.rates import Rate, TensorRate, tensor_rate
 from erimo.config.station import Station
 from erimo.events import Step
 from erimo.physics.tensor import HorizontalStrain
-from erimo.processing.coupling import ground_strain
+from erimo.processing.coupling import coupling_error, ground_strain, tensor_gauges, tensor_matrix
 
 
 def step_tensor(station: Station, nanostrain: Mapping[str, float]) -> HorizontalStrain:
     """Or InputError. Channels that have left the station file are left out."""
     channels = [each for each in station.channels if each.name in nanostrain]
     return ground_strain(station, channels, [nanostrain[each.name] for each in channels])
+
+
+def step_tensor_errors(station: Station, step: Step) -> TensorRate:
+    """`step_tensor` with its errors, which come from the gauges' as those of a rate do."""
+    gauges = tensor_gauges(station, [each for each in station.channels if each.name in step.nanostrain])
+    readings = [
+        Rate(each.name, each.azimuth_deg, step.nanostrain[each.name], step.sigma_nanostrain[each.name])
+        for each in gauges
+    ]
+    return tensor_rate(readings, None, tensor_matrix(station, gauges), coupling_error(station))
 
 
 def step_figure(station: Station, step: Step, tensor: HorizontalStrain | None) -> Figure:
