@@ -4,28 +4,23 @@ import bisect
 import logging
 import os
 import threading
-import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from functools import lru_cache
+from contextlib import contextmanager
 from itertools import accumulate
 from operator import itemgetter
 from pathlib import Path
-from typing import BinaryIO
 
 from erimo.blocks import Block
 from erimo.errors import StorageError
 from erimo.storage.files import make_folder, replace_file, storage_errors, sync_path
-from erimo.storage.journal_record import MAGIC, Record, decode_run, read_record, records_of
+from erimo.storage.journal_record import Record, decode_run, records_of
+from erimo.storage.journal_segments import SEGMENT_SPAN, SegmentFiles
+from erimo.storage.journal_segments import Position as Position
 from erimo.storage.outline import Entry, Outline, Refill, encode_outline
 from erimo.storage.withdrawals import Withdrawal, load_withdrawals, save_withdrawals
 from erimo.times import format_time
 
-# A segment's number times 2^32, plus a byte offset in it.
-Position = int
-
 SEGMENT_BYTES = 4 << 20
-_SEGMENT_SPAN = 1 << 32
 _DRAFT = "replaying.outline"
 # Enough for the followers that keep up. Long records are a backlog, which is read from the disk.
 _RECENT_RECORDS = 128
@@ -53,23 +48,21 @@ class Journal:
         """It only ever grows. Readers are not given the samples that it makes void."""
         self._folder = folder
         self._refill = refill
-        # One for each sink that may be catching up.
-        self._outline = lru_cache(maxsize=4)(self._load_outline)
+        self._files = SegmentFiles(folder, is_writer=writable)
         self._lacking_reported: int | None = None
         self._writable = writable
         self._lock = threading.Lock()
         self._descriptor: int | None = None
         self._recent: tuple[Entry, ...] = ()
-        self._reported: set[Position] = set()
-        self._segments = self._segments_on_disk()
-        self._end = self._end_on_disk(self._segments)
+        self._segments = self._files.numbers()
+        self._end = self._files.end(self._segments)
         # Past the withdrawals too, or they would void new samples once the segments had been deleted.
         self._write_position = max(self._end, after, *(each.position for each in self.withdrawals))
 
     @property
     def start(self) -> Position:
         segments, _ = self._extent()
-        return segments[0] * _SEGMENT_SPAN if segments else 0
+        return segments[0] * SEGMENT_SPAN if segments else 0
 
     @property
     def end(self) -> Position:
@@ -81,7 +74,7 @@ class Journal:
         segments, end = self._extent()
         for segment in reversed(segments):
             last: int | None = None
-            for start, record, _ in self._standing(self._segment_records(segment, 0, end)):
+            for start, record, _ in self._standing(self._files.entries(segment, 0, end)):
                 last = min(record.end_ns, self._void_from_ns(start) or record.end_ns) if record else last
             if last is not None:
                 return last
@@ -89,10 +82,7 @@ class Journal:
 
     def written_ns(self, position: Position) -> int:
         """The computer's time when the segment of this position was last written."""
-        for suffix in (".journal", ".outline"):
-            with suppress(FileNotFoundError):
-                return self._path(position // _SEGMENT_SPAN, suffix).stat().st_mtime_ns
-        return 0
+        return self._files.written_ns(position // SEGMENT_SPAN)
 
     def withdraw(self, from_ns: int) -> None:
         """Make void the samples at or after this time that have been appended so far."""
@@ -156,10 +146,10 @@ class Journal:
     def _adopt_draft(self, size: int) -> None:
         with self._lock:
             self._close_segment()
-            segment = self._write_position // _SEGMENT_SPAN + 1
-            (self._folder / _DRAFT).replace(self._path(segment, ".outline"))
+            segment = self._write_position // SEGMENT_SPAN + 1
+            (self._folder / _DRAFT).replace(self._files.path(segment, ".outline"))
             self._segments, self._recent = [*self._segments, segment], ()
-            self._end = self._write_position = segment * _SEGMENT_SPAN + size
+            self._end = self._write_position = segment * SEGMENT_SPAN + size
         sync_path(self._folder)
 
     def sync(self) -> None:
@@ -213,9 +203,9 @@ class Journal:
         """
         segments, end = self._extent()
         earliest = position
-        for segment in reversed(segments[: bisect.bisect_right(segments, position // _SEGMENT_SPAN)]):
+        for segment in reversed(segments[: bisect.bisect_right(segments, position // SEGMENT_SPAN)]):
             older = False
-            for start, record, _ in self._standing(self._segment_records(segment, 0, end)):
+            for start, record, _ in self._standing(self._files.entries(segment, 0, end)):
                 if start >= position:
                     break
                 if record and record.end_ns > time_ns:
@@ -236,14 +226,16 @@ class Journal:
         """
         trimmed_bytes, trimmed = 0, False
         with storage_errors(self._folder):
-            sizes = {int(path.stem): path.stat().st_size for path in sorted(self._files(".journal"))}
+            sizes = {
+                int(path.stem): path.stat().st_size for path in sorted(self._files.with_suffix(".journal"))
+            }
             whole_bytes = sum(sizes.values())
             for segment, size in list(sizes.items())[:-1]:
-                needed = segment * _SEGMENT_SPAN + size > archived or whole_bytes - size < keep_bytes
+                needed = segment * SEGMENT_SPAN + size > archived or whole_bytes - size < keep_bytes
                 if needed or trimmed_bytes >= SEGMENT_BYTES:
                     break
-                is_sure = sure_after is not None and segment > sure_after // _SEGMENT_SPAN
-                self._trim_segment(segment, damaged_folder, None if is_sure else self._refilled)
+                is_sure = sure_after is not None and segment > sure_after // SEGMENT_SPAN
+                self._files.trim(segment, self._end, damaged_folder, None if is_sure else self._refilled)
                 trimmed_bytes, whole_bytes, trimmed = trimmed_bytes + size, whole_bytes - size, True
         return trimmed
 
@@ -251,28 +243,14 @@ class Journal:
         """Remove the oldest outlines, as long as all their samples are before `time_ns`."""
         with storage_errors(self._folder):
             for segment in self._segments[:-1]:
-                if self._path(segment).exists():
+                if self._files.path(segment).exists():
                     return
-                entries = self._standing(self._segment_records(segment, 0, self._end))
+                entries = self._standing(self._files.entries(segment, 0, self._end))
                 if any(record and record.end_ns > time_ns for _, record, _ in entries):
                     return
                 with self._lock:
                     self._segments = self._segments[1:]
-                self._path(segment, ".outline").unlink(missing_ok=True)
-
-    def _trim_segment(self, segment: int, damaged_folder: Path, refill: Refill | None) -> None:
-        path, base = self._path(segment), segment * _SEGMENT_SPAN
-
-        def entries() -> Iterator[Entry]:
-            for start, record, after in self._segment_records(segment, 0, self._end):
-                if record is None and after > start:
-                    with path.open("rb") as file:
-                        file.seek(start - base)
-                        replace_file(damaged_folder / f"{path.name}.{start - base}", file.read(after - start))
-                yield start - base, record, after - base
-
-        replace_file(self._path(segment, ".outline"), encode_outline(entries(), refill))
-        path.unlink()
+                self._files.path(segment, ".outline").unlink(missing_ok=True)
 
     def _remember(self, start: Position, record: Record, after: Position) -> None:
         follows = self._recent and self._recent[-1][2] == start
@@ -301,8 +279,8 @@ class Journal:
             return block
         refilled = self._refilled(block)
         lacking = (block.present & ~refilled.present).any(axis=0)
-        if lacking.any() and self._lacking_reported != position // _SEGMENT_SPAN:
-            self._lacking_reported = position // _SEGMENT_SPAN
+        if lacking.any() and self._lacking_reported != position // SEGMENT_SPAN:
+            self._lacking_reported = position // SEGMENT_SPAN
             _log.warning(
                 "samples from %s on have left the archive; a reader that is this far behind has a gap",
                 format_time(block.grid.time_ns(block.first_index + int(lacking.argmax()))),
@@ -314,40 +292,23 @@ class Journal:
             raise StorageError(f"{self._folder}: was opened without its archive")
         return self._refill(block)
 
-    def _path(self, segment: int, suffix: str = ".journal") -> Path:
-        return self._folder / f"{segment:010d}{suffix}"
-
-    def _files(self, suffix: str) -> Iterator[Path]:
-        return self._folder.glob("[0-9]" * 10 + suffix)
-
-    def _segments_on_disk(self) -> list[int]:
-        return sorted({int(path.stem) for suffix in (".journal", ".outline") for path in self._files(suffix)})
-
-    def _end_on_disk(self, segments: list[int]) -> Position:
-        if not segments:
-            return 0
-        with storage_errors(self._folder):
-            try:
-                size = self._path(segments[-1]).stat().st_size
-            except FileNotFoundError:
-                size = outline.size if (outline := self._outline(segments[-1])) else 0
-        return segments[-1] * _SEGMENT_SPAN + size
-
     def _extent(self) -> tuple[list[int], Position]:
         if self._writable:
             end = self._end  # first, so that the segments cover it without the lock
             return self._segments, end
-        segments = self._segments_on_disk()
-        return segments, self._end_on_disk(segments)
+        segments = self._files.numbers()
+        return segments, self._files.end(segments)
 
     def _segment_with_room(self) -> int:
-        segment, offset = divmod(self._write_position, _SEGMENT_SPAN)
+        segment, offset = divmod(self._write_position, SEGMENT_SPAN)
         if self._descriptor is None or offset >= SEGMENT_BYTES:
             self._close_segment()
             make_folder(self._folder)
-            self._descriptor = os.open(self._path(segment + 1), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+            self._descriptor = os.open(
+                self._files.path(segment + 1), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666
+            )
             self._segments = [*self._segments, segment + 1]
-            self._write_position = (segment + 1) * _SEGMENT_SPAN
+            self._write_position = (segment + 1) * SEGMENT_SPAN
             sync_path(self._folder)
         return self._descriptor
 
@@ -359,80 +320,8 @@ class Journal:
             finally:
                 os.close(descriptor)
 
-    def _records(self, position: Position) -> Iterator[tuple[Position, Record | None, Position]]:
+    def _records(self, position: Position) -> Iterator[Entry]:
         segments, end = self._extent()
-        first, offset = divmod(position, _SEGMENT_SPAN)
+        first, offset = divmod(position, SEGMENT_SPAN)
         for segment in segments[bisect.bisect_left(segments, first) :]:
-            yield from self._segment_records(segment, offset if segment == first else 0, end)
-
-    def _segment_records(
-        self, segment: int, offset: int, end: Position
-    ) -> Iterator[tuple[Position, Record | None, Position]]:
-        """Each record between its two positions. None stands for a damaged or empty stretch."""
-        base, path = segment * _SEGMENT_SPAN, self._path(segment)
-        if base + offset > end:
-            return
-        with storage_errors(path):
-            try:
-                file = path.open("rb")
-            except FileNotFoundError:
-                for start, record, after in self._outline_entries(segment, offset):
-                    yield base + start, record, base + after
-                return
-        with storage_errors(path), file:
-            size = min(os.fstat(file.fileno()).st_size, end - base)
-            if size == offset == 0:
-                yield base, None, base
-            file.seek(offset)
-            while offset < size:
-                record = read_record(file)
-                after = file.tell() if record else _seek_record(file, offset + 1, size)
-                if record is None:
-                    if base + after == end and not self._writable:
-                        return  # another process may be writing it now
-                    self._report_damage(base + offset, after - offset)
-                yield base + offset, record, base + after
-                offset = after
-
-    def _outline_entries(self, segment: int, offset: int) -> Iterator[Entry]:
-        outline = self._outline(segment)
-        if outline and outline.size:
-            yield from outline.entries(offset)
-        else:
-            yield offset, None, offset
-
-    def _load_outline(self, segment: int) -> Outline | None:
-        path = self._path(segment, ".outline")
-        try:
-            return Outline(path)
-        except FileNotFoundError:
-            return None
-        except zlib.error:
-            _log.warning(
-                "%s is damaged; a reader that is this far behind has a gap, the archive has none", path
-            )
-            return None
-
-    def _report_damage(self, position: Position, size: int) -> None:
-        if position not in self._reported:
-            self._reported.add(position)
-            segment, offset = divmod(position, _SEGMENT_SPAN)
-            _log.warning(
-                "%s: %d bytes from byte %d on are torn or damaged; they are skipped and left in place",
-                self._path(segment),
-                size,
-                offset,
-            )
-
-
-def _seek_record(file: BinaryIO, offset: int, size: int) -> int:
-    """Move to the first sound record from `offset` on, or to `size`, and return the place."""
-    file.seek(offset)
-    rest = file.read(size - offset)
-    found = rest.find(MAGIC)
-    while found >= 0:
-        file.seek(offset + found)
-        if read_record(file):
-            return file.seek(offset + found)
-        found = rest.find(MAGIC, found + 1)
-    return file.seek(size)
+            yield from self._files.entries(segment, offset if segment == first else 0, end)
