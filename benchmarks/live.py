@@ -44,7 +44,7 @@ BARE_READER = "import serial, sys\nfor line in serial.Serial(sys.argv[1]): [*map
 PAST_S = 3 * 3600
 SETTLING_S = 100
 READ_EVERY_DAYS = 9
-RESTING_S = 70  # The daemon returns free memory twice a minute, and some chores run late.
+RESTING_S = 70  # The daemon returns free memory every 10 s, and some chores run late.
 
 
 def start(stack, folder, *, with_influxdb=True, **options):

@@ -11,7 +11,7 @@ _M_MMAP_THRESHOLD = -3
 _M_ARENA_MAX = -8
 _LARGE_BYTES = 256 << 10
 _SQLITE_BYTES = 1 << 20
-_RETURN_EVERY_S = 30.0
+_RETURN_EVERY_S = 10.0
 
 
 def keep_heap_small() -> None:

@@ -49,7 +49,7 @@ _SCHEMA = """
         PRIMARY KEY (settings, chain, bin_ns, day));
 """
 _DAYS_AT_ONCE = 16
-# A process takes as long to start as a month takes to read.
+# A process takes as long to start as two runs take to read.
 _LEAST_RUNS_FOR_A_PROCESS, _MOST_PROCESSES = 4, 8
 _SPARED_STATION_FILES = 3
 # A change to these alters no summary. A filter chain is named apart.
