@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -41,6 +42,19 @@ def test_a_sample_at_a_time_changes_no_result():
     block, expected = eventful()
     edges = [0, *range(4200, 5300), len(block)]
     assert revisions(STATION, [block.cut(start, stop) for start, stop in pairwise(edges)]) == expected
+
+
+@pytest.mark.parametrize("outage_s", [100, 400, 700])
+def test_an_outage_counts_alike_within_a_block_and_between_two(outage_s):
+    block, _ = eventful()
+    start, stop = round(740 * RATE_HZ), round((740 + outage_s) * RATE_HZ)
+    present = block.present.copy()
+    present[:, start:stop] = False
+    holed = replace(block, present=present)
+    expected = revisions(STATION, [block.cut(0, start), block.cut(stop, len(block))])
+    assert any("truncated" in each.flags for each in expected) == (outage_s > 600)
+    assert revisions(STATION, [holed]) == expected
+    assert revisions(STATION, [holed.cut(0, start + 20), holed.cut(stop - 20, len(block))]) == expected
 
 
 @pytest.mark.parametrize("stop_s", [705, 870, 1320, 2500, 2730])

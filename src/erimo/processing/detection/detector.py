@@ -5,13 +5,15 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
-from erimo.blocks import Block
+import numpy as np
+
+from erimo.blocks import Block, true_runs
 from erimo.config.channel import Channel
 from erimo.config.station import Station
 from erimo.events import Event
 from erimo.processing.calibration import in_force
 from erimo.processing.detection import earthquakes, slow
-from erimo.processing.detection.parameters import SLOW, TRIGGER
+from erimo.processing.detection.parameters import LIFE, SLOW, TRIGGER
 
 _CHUNK_SAMPLES = 1 << 16
 
@@ -78,11 +80,13 @@ class Watch:
         self.run: _Run | None = None
 
     def push(self, block: Block) -> list[Event]:
-        if not any(channel.name in block.channels for channel in self._channels):
+        rows = [block.channels.index(each.name) for each in self._channels if each.name in block.channels]
+        if not rows:
             return []
         changes_ns = [time_ns for time_ns in self._epoch_starts_ns if block.start_ns < time_ns < block.end_ns]
-        parts = [block.between(start_ns, end_ns) for start_ns, end_ns in pairwise([None, *changes_ns, None])]
-        return [event for part in parts if len(part) for event in self._push_in_epoch(part)]
+        epochs = [block.between(start_ns, end_ns) for start_ns, end_ns in pairwise([None, *changes_ns, None])]
+        parts = (part for each in epochs for part in _between_outages(each, rows))
+        return [event for part in parts for event in self._push_in_epoch(part)]
 
     def flush(self) -> list[Event]:
         run, self.run = self.run, None
@@ -99,3 +103,14 @@ class Watch:
         for start in range(0, len(block), _CHUNK_SAMPLES):
             events += self.run.push(block.cut(start, start + _CHUNK_SAMPLES))
         return events
+
+
+def _between_outages(block: Block, rows: list[int]) -> list[Block]:
+    """The parts that begin and end with a sample, so that a gap counts alike within and between blocks."""
+    short_samples = LIFE.longest_gap_s / 2 * float(block.grid.rate_hz)
+    spans: list[tuple[int, int]] = []
+    for start, stop in true_runs(np.asarray(block.present[rows].any(axis=0))):
+        # Cutting at short gaps would change no result, and take much longer.
+        joins = spans and start - spans[-1][1] < short_samples
+        spans.append((spans.pop()[0] if joins else start, stop))
+    return [block.cut(*each) for each in spans]
