@@ -103,8 +103,7 @@ def line_key(name: str) -> str:
 
 def _needed(table: Table, names: tuple[str, ...]) -> Column:
     if (column := table.find(*names)) is None:
-        cause = f"no {names[0]} column: {table.describe_header()}; name it with --column {names[0]}=HEADING"
-        raise table.error(table.header_line, cause)
+        raise table.lacking(names[0])
     return column
 
 

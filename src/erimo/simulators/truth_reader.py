@@ -38,8 +38,7 @@ def read_truth(path: Path, station: Station, options: TableOptions, note: Note) 
     table = Table(path, _HEADINGS, options, note)
     for name in ("p_time", "s_time"):
         if table.find(name) is None:
-            cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
-            raise table.error(table.header_line, cause)
+            raise table.lacking(name)
     p_times, s_times = TimeReader(table, "p_time"), TimeReader(table, "s_time")
     numbers, step_columns = NumberReader(table), _step_columns(table, station)
     truths = []

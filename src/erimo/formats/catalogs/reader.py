@@ -16,9 +16,9 @@ from erimo.formats.catalogs.relocations import GrowclustCatalog, HypoddCatalog
 from erimo.formats.catalogs.table import table_entries
 from erimo.formats.catalogs.zmap import ZmapTable, is_zmap
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
-from erimo.formats.table.fields import MOST_LEFT_OUT
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import MAX_ROWS_HELD, Table
+from erimo.formats.table.stray_rows import MOST_LEFT_OUT
 from erimo.formats.waveforms.merge import Note
 from erimo.text import quoted
 

@@ -130,8 +130,7 @@ def table_entries(
         columns = {key: column for key, column in columns.items() if key not in _ANGLES}
     for name in needs:
         if name not in columns:
-            cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
-            raise table.error(table.header_line, cause)
+            raise table.lacking(name)
     # FDSN text has fixed columns and units, so there a wild value is that event's alone.
     may_be_misread = not table.named("depth/km")
     is_comcat = bool(table.named("horizontalerror") and table.named("magsource"))

@@ -105,10 +105,8 @@ def _column(table: Table, wanted: Field) -> Column | None:
     else:
         column = find_measure(table, wanted.headings, wanted.units)
     if column is None and not wanted.optional:
-        cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
-        if wanted.other_forms:
-            cause += f", or if it is one of {', '.join(wanted.other_forms)}, with that name"
-        raise table.error(table.header_line, cause)
+        others = ", ".join(wanted.other_forms)
+        raise table.lacking(name, others and f", or if it is one of {others}, with that name")
     return column
 
 

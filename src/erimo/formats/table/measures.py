@@ -15,7 +15,7 @@ from erimo.errors import InputError
 from erimo.formats.table.headings import unit_ending, unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table, column_key
-from erimo.formats.table.stray_rows import MOST_LEFT_OUT as MOST_LEFT_OUT
+from erimo.formats.table.stray_rows import MOST_LEFT_OUT
 from erimo.text import quoted
 
 KILOMETRES = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
@@ -104,10 +104,8 @@ def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> flo
 
 def _unit_beside(table: Table, column: Column) -> str:
     """From a column such as `depth_unit`. Several units are joined, and so are no known one."""
-    if (beside := table.find(f"{column.key}_unit", f"{column.key}_units")) is None:
-        return ""
-    cells = {cell.strip() for rows in table.batches(quiet=True) for cell in rows.cells[beside.index]}
-    return " or ".join(sorted(cells - {""}))
+    beside = table.find(f"{column.key}_unit", f"{column.key}_units")
+    return " or ".join(table.distinct(beside)) if beside else ""
 
 
 def _spellings(units: Mapping[str, float]) -> dict[str, float]:

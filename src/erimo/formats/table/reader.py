@@ -179,6 +179,11 @@ class Table:
         """Its cells in the first rows, without empty ones."""
         return [cell for row in self._first_rows if (cell := row[column.index].strip(PADDING))]
 
+    def distinct(self, column: Column) -> list[str]:
+        """What its cells hold in the whole file, sorted and without the empty one."""
+        cells = {cell.strip() for rows in self.batches(quiet=True) for cell in rows.cells[column.index]}
+        return sorted(cells - {""})
+
     @cached_property
     def _first_rows(self) -> list[list[str]]:
         with self._scan(None) as scanner:
@@ -209,6 +214,10 @@ class Table:
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}: line {line}: {cause}")
 
+    def lacking(self, name: str, hint: str = "") -> InputError:
+        cause = f"no {name} column: {self.describe_header()}; name it with --column {name}=HEADING{hint}"
+        return self.error(self.header_line, cause)
+
     def cell_error(self, rows: Rows, row: int, column: Column, cause: str) -> InputError:
         cell = rows.cells[column.index][row].strip()
         return self.error(rows.lines[row], f"{column.heading}: {quoted(cell)} {cause}")
@@ -218,7 +227,7 @@ class Table:
     ) -> None:
         """Enters a cell's fault among the `bad_rows`, which may raise it."""
         error = self.cell_error(rows, row, column, cause)
-        self.bad_rows.add(rows.lines[row], error if is_readable else UnreadableRowError(error, row))
+        self.bad_rows.add(rows.lines[row], error if is_readable else UnreadableRowError(error))
 
     def sound_rows(self, rows: Rows) -> list[int]:
         """The places in the batch of those in which no fault has been found so far."""
@@ -244,7 +253,11 @@ class Table:
     def describe_header(self) -> str:
         """The headings, for a message about one that is lacking."""
         text = ", ".join(self._headings)
-        shown = ", ".join(map(quoted, self._headings[:_MOST_HEADINGS_SHOWN]))
+        # A command's --column applies to all its files, and so may take a column that it was not meant for.
+        shown = ", ".join(
+            quoted(each.heading) + (f" (which --column makes {each.key})" if each.chosen else "")
+            for each in self.columns[: min(len(self._headings), _MOST_HEADINGS_SHOWN)]
+        )
         more = " and more" if len(self._headings) > _MOST_HEADINGS_SHOWN else ""
         return f"the header has {shown}{more}{encoding_hint(text)}"
 

@@ -24,11 +24,6 @@ Values = TypeVar("Values")
 class UnreadableRowError(InputError):
     """A cell is no number or no time at all. One that could be read in two ways is not of this kind."""
 
-    def __init__(self, error: InputError | str, row: int = 0) -> None:
-        """`row` counts within the batch."""
-        super().__init__(str(error))
-        self.row = row
-
 
 class BadRows:
     """The faults of one table. Each is raised at once, unless the table is read by `read_around_strays`."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from erimo.errors import InputError
 from erimo.formats.table.fractional_times import (
     day_of_year_writer,
     has_fractions,
@@ -124,7 +123,7 @@ def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
         table.note(f"{table.path}: times were taken from the first column, {heading}")
         layout = TimeLayout([Part(table.columns[0])])
     else:
-        raise _lacking(table, "time")
+        raise table.lacking("time")
     layout.addends = _addends(table, layout)
     for names in _ENDINGS:
         if (column := table.peek(*names)) and _completes_times(table, column):
@@ -178,11 +177,6 @@ def _begins_with_times(table: Table) -> bool:
     """PBO writes the station's name over its times, and pandas nothing."""
     zone = r"(Z|[+-][\d:]+)" + ("" if table.columns[0].heading else "?")
     return any(re.fullmatch(ISO + zone, cell) for cell in table.sample(table.columns[0])[:1])
-
-
-def _lacking(table: Table, name: str) -> InputError:
-    cause = f"no {name} column: {table.describe_header()}; name it with --column {name}=HEADING"
-    return table.error(table.header_line, cause)
 
 
 def _holds_dates(table: Table, column: Column) -> bool:
@@ -239,7 +233,7 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
     beside = hour and table.after(hour, *_MINUTE, "mn", *(["mm"] if hour.key == "hh" else []))
     minute = beside or table.peek(*_MINUTE)
     if not (hour and minute) and table.named(*_SECOND):
-        raise _lacking(table, "minute" if hour else "hour")
+        raise table.lacking("minute" if hour else "hour")
     if hour and minute:
         return [Part(hour, lambda cell: f" {_whole(cell)}:"), Part(minute, _whole)]
     if hour and has_fractions(hours := table.sample(hour)):

@@ -111,7 +111,7 @@ class TimeReader:
                     fault = table.error(rows.lines[row], cause)
                     if isinstance(error, AmbiguousTimeError):
                         raise fault from None
-                    table.bad_rows.add(rows.lines[row], UnreadableRowError(fault, row))
+                    table.bad_rows.add(rows.lines[row], UnreadableRowError(fault))
         for each in self._layout.addends:
             values = self._numbers.read(rows, each.column)
             if no_such_dates is not None:

@@ -53,7 +53,6 @@ class CountMaker:
         self._path = path
         self._options = options
         self._note = note
-        self._keeps_marks = "none" in map(str.lower, options.missing)
         self._named_unit = unit_in_name(path)
         self._conversions: dict[str, tuple[str, Conversion]] = {}
         self._in_own_units: dict[str, float] = {}
@@ -185,7 +184,7 @@ class CountMaker:
         return counts
 
     def _without_marks(self, channel: Channel, unit: str, values: Floats) -> Floats:
-        if self._keeps_marks:
+        if self._options.keeps_marks:
             return values
         sizes = np.abs(values)
         marks, others = sizes == MISSING_MARK, np.isin(sizes, _OTHER_MARKS)

@@ -20,7 +20,7 @@ from erimo.formats.mseed.records import read_samples
 from erimo.formats.recognition import Head
 from erimo.formats.table.header import count_expected, split_headings
 from erimo.formats.table.headings import column_key, split_unit
-from erimo.formats.table.numbers import NumberReader
+from erimo.formats.table.numbers import NumberReader, is_missing
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
 from erimo.formats.table.stray_rows import read_around_strays
@@ -37,7 +37,6 @@ _COUNTERS = re.compile(
     r"|#|no\.?|n|id|index|record|recnbr|number|row|line|sample|scan|array|table|unnamed.*|mjd|doy|jday|version"
 )
 _NUMBER = re.compile(r"""[='"]*[-+\u2212]?[\d.,' \xa0]*\d[.,]?([eEdD][-+]?\d+)?"?""")
-_NO_VALUE = ("nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _DATA_LINE = re.compile(r"(\W*\d+[,;\t] *)?\W*(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[,;\s]|\d{8})")
 _NAMES: dict[Kind, re.Pattern[str]] = {
     "pressure": re.compile(
@@ -166,8 +165,7 @@ def _columns(path: Path, kind: type[Table], options: TableOptions, note: Note) -
 
 
 def _holds_samples(table: Table, column: Column) -> bool:
-    no_value = (*_NO_VALUE, *map(str.lower, table.options.missing))
-    cells = [cell for cell in table.sample(column) if cell.lower() not in no_value]
+    cells = [cell for cell in table.sample(column) if not is_missing(cell, table.options)]
     numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
     return column.chosen or (not _COUNTERS.fullmatch(column.key) and numbers >= len(cells) / 2)
 

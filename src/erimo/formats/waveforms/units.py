@@ -152,13 +152,10 @@ def stated_unit(table: Table, column: Column, kind: Kind | None) -> str:
         return unit
     beside = table.after(column, "unit", "units") or table.peek(f"{column.key}_unit", f"{column.key}_units")
     if beside and any(map(is_unit, table.sample(beside))):
-        units = {cell.strip() for rows in table.batches(quiet=True) for cell in rows.cells[beside.index]}
-        if len(units := units - {""}) > 1:
-            cause = (
-                f"{column.heading} is in several units, {quoted(', '.join(sorted(units)))}; save it in one"
-            )
+        if len(units := table.distinct(beside)) > 1:
+            cause = f"{column.heading} is in several units, {quoted(', '.join(units))}; save it in one"
             raise table.error(table.header_line, cause)
         table.use(beside)
-        return units.pop()
+        return units[0]
     above = "" if kind or table.options.units else table.stated_above(r"(?:data|strain)?[ _]?units?")
     return above if strain_unit(above) or _ELECTRICAL.fullmatch(unit_key(above)) else ""
