@@ -149,12 +149,38 @@ def test_a_unit_that_cannot_be_used_is_refused(tmp_path, name, heading, cells, c
 
 @pytest.mark.parametrize(
     ("cells", "advice"),
-    [((283, 284), '"air (K)=HEADING"'), ((10, -99.9, 10), "--missing -99.9"), ((10, -6999, 10), "-6999")],
+    [((283, 284), '"air (K)=HEADING"'), ((10, -99.9, 10), "--missing -99.9")],
 )
 def test_readings_that_cannot_be_meant_get_a_note(tmp_path, cells, advice):
     notes = []
     first_count(tmp_path, "air", "air", *cells, note=notes.append)
     assert advice in " ".join(notes)
+
+
+def test_no_sensor_reads_minus_999(tmp_path):
+    notes = []
+    assert first_count(tmp_path, "air", "air", -999, 10, 10, note=notes.append) == 100_000
+    assert "-999 on air were taken as missing" in " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "heading", "above", "assumed"),
+    [
+        ("AB", "SG1 uStr.x", "", "counts"),
+        ("air", "air", "In degrees Fahrenheit\n", "°C"),
+        ("AB", "AB", "", None),
+    ],
+)
+def test_a_unit_is_assumed_aloud_where_one_may_have_been_missed(tmp_path, name, heading, above, assumed):
+    notes = []
+    first_count(tmp_path, name, heading, 50, 50, above=above, note=notes.append)
+    said = [each for each in notes if "no unit was recognised" in each]
+    assert f"read as {assumed}" in said[0] if assumed else not said
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("tmpf", 50), ("Temp...F.", 50), ("T (0.1 degC)", 100)])
+def test_weather_services_units(tmp_path, heading, cell):
+    assert first_count(tmp_path, "air", heading, cell, cell) == 100_000
 
 
 def test_what_is_not_an_earthquake_is_none():

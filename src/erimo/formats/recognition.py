@@ -16,10 +16,12 @@ _HEAD_BYTES = 4096
 _HEAD_CHARACTERS = 20_000
 _XML = r"\s*(<\?.*?\?>\s*|<!--.*?-->\s*)*<(\w+:)?"
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_MINUTES = r"\d ?[ \d]\d\.\d+"
 _STATION_FILE = re.compile(r"(?m)^\s*(\[station\]|\[\[channels\]\]|channels *= *\[)")
 
 SIGNATURES = {
     "StationXML": _XML + "FDSNStationXML",
+    "KML": _XML + "kml",
     "QuakeML": _XML + "quakeml",
     "SeisComP XML": _XML + "seiscomp",
     "Global CMT's ndk": r"\s*[^\n]{4} \d{4}/\d\d/\d\d [^\n]*\n[^\n]*CMT: *\d[^\n]*\nCENTROID:",
@@ -37,7 +39,14 @@ SIGNATURES = {
     "alphanumeric SAC": rf"(?:(?: *{_NUMBER}(?= |-|\n)){{5}} *\n){{14}}(?:(?: +-?\d+){{5}} *\n){{8}}",
     "GSE2 waveforms": r"(?:[^\n]*\n){0,10}?WID2 \d{4}/",
     "a HYPOINVERSE archive": r"(19|20)\d{10}[ \d]{6}[ S][ \d]{7}[ WE][ \d]{9}[^\n]{80}",
-    "a HYPO71 summary": r"(\d\d)?\d\d[ \d]{4} [ \d]{4} [ \d]{2}\.\d\d [ \d]{2}[ NS-][ \d]{2}\.\d\d ",
+    "a HYPO71 or HYPOINVERSE station list": rf"[^\n]{{4,16}}\d{_MINUTES}[NS][ \d]{{2}}{_MINUTES}[EW]",
+    "VELEST's station list": r"\s*\(a\d,f\d\.\d,a1,",
+    "Pyrocko's markers": r"# Snuffler Markers File",
+    "Seismic Handler's ASCII": r"DELTA: [^\n]*\nLENGTH: ",
+    "a HYPO71 summary": (
+        r"( *DATE +ORIGIN +LAT[^\n]*\n ?)?"
+        r"(\d\d)?\d\d[ \d]{4} [ \d]{4} [ \d]{2}\.\d\d [ \d]{2}[ NS-][ \d]{2}\.\d\d "
+    ),
     "VELEST's CNV": r"\s*\d[ \d]{4,5} [ \d]{4} [ \d]{2}\.\d\d +[\d.]+[NS] +[\d.]+[EW] ",
     "a SEED RESP file": r"(?:#[^\n]*\n|\s)*B050F03",
     "a SAC poles-and-zeros file": r"(?:\*[^\n]*\n|\s)*ZEROS\s+\d",
@@ -45,6 +54,8 @@ SIGNATURES = {
     "IAGA-2002": r" Format +IAGA-2002",
     "Campbell's binary TOB (CardConvert makes TOA5 of it)": r'"TOB[123]"',
     "GeoJSON": r'\s*\{\s*"type"\s*:\s*"Feature',
+    # A table may stand below one line of it.
+    "JSON": r'\s*(\[\s*)?\{( *\n\s*"|"[^\n]*\s*(\Z|\n *\{))',
     "a web page": r"(?i:\s*<(!doctype html|html))",
 }
 """The starts of text formats for which Erimo has no parser, or one only for some kinds of file."""

@@ -32,6 +32,8 @@ _CODE, _DEGREES = r"(?!-?\d+\.\d)\w[\w.-]*", r"[-+]?\d{1,3}\.\d+"
 _MOST_RELIEF_KM = 5
 """No network spans more in height, and hardly a station stands higher."""
 _TALLEST_MAST_M = 10
+_STARTS = ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date", "from")
+_ABOVE_THE_SEA = ("masl", "height_asl", "elevation_asl", "altitude_asl")
 
 
 def _metres(name: str, *others: str, limits: tuple[float, float] = (-12_000, 9000)) -> Field:
@@ -72,7 +74,7 @@ _FIELDS = (
     LATITUDE,
     LONGITUDE,
     NETWORK,
-    _metres("elevation", "elev", "ele", "elv", "altitude", "alt", "height", "標高"),
+    _metres("elevation", "elev", "ele", "elv", "altitude", "alt", "height", "stel", "標高", *_ABOVE_THE_SEA),
     _metres("ground_elevation", "surface_elevation"),
     replace(_metres("sensor_elevation"), other_forms={"depth_below_sea_level": np.negative}),
     replace(
@@ -88,9 +90,7 @@ _FIELDS = (
     replace(_depth("depth"), dispensable=True),
     # Charts write it with either sign.
     replace(_metres("water_depth", limits=(-12_000, 12_000)), dispensable=True),
-    Field(
-        ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date"), optional=True
-    ),
+    Field(_STARTS, optional=True),
     Field(("p_delay_s", "p_delay", "delay_s", "delay"), (-30, 30), optional=True, units=SECONDS),
     Field(("s_delay_s", "s_delay"), (-60, 60), optional=True, units=SECONDS),
 )

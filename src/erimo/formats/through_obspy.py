@@ -32,7 +32,9 @@ WAVEFORM_FORMATS = {
     "TSPAIR": "TSPAIR",
     "alphanumeric SAC": "SACXY",
     "GSE2 waveforms": "GSE2",
+    "Seismic Handler's ASCII": "SH_ASC",
 }
+_SAC_HEADER_LINES = 30
 _MADE_UP_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
@@ -89,7 +91,8 @@ def _read(head: Head, function: str, formats: Mapping[str, str], note: Note) -> 
                 raise InputError(f"{path}: has a DOCTYPE, which {name} never has; entities are not expanded")
         else:
             with open_text(path) as text:
-                copy.write_bytes(text.read().encode("ascii", "replace"))
+                data = text.read().encode("ascii", "replace")
+            copy.write_bytes(_one_sample_a_line(data) if formats[name] == "SACXY" else data)
         try:
             result = getattr(obspy, function)(str(copy), format=formats[name])
         except Exception as error:  # noqa: BLE001  (ObsPy's readers raise even the bare Exception.)
@@ -99,6 +102,12 @@ def _read(head: Head, function: str, formats: Mapping[str, str], note: Note) -> 
     for message in list(said)[:5]:
         note(f"{path}: ObsPy warns: {message}")
     return result
+
+
+def _one_sample_a_line(sac: bytes) -> bytes:
+    """ObsPy fails if the last line has fewer samples than the others, as it has in four files of five."""
+    *header, samples = sac.split(b"\n", _SAC_HEADER_LINES)
+    return b"\n".join([*header, *samples.split(), b""])
 
 
 def _one_line(message: object) -> str:

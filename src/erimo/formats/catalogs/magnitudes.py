@@ -1,5 +1,6 @@
 """An event's magnitude and its scale, from a table that may have a column for each scale."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -16,12 +17,13 @@ MAGNITUDE = Field(
     (
         *("magnitude", "mag", "m", "マグニチュード", "pref-mag", "pref_mag", "mt_magnitude", "jma_magnitude"),
         *_SCALES,
-        *("mag1", "magnitude1", "mag2", "magnitude2"),
+        *("moment_magnitude", "local_magnitude", "mag1", "magnitude1", "mag2", "magnitude2"),
     ),
     usual=(-5, 9.6),
 )
 """Its names are in order of preference."""
 _NO_SCALE = ("n", "un", "unk", "none")
+_WITH_A_SCALE = re.compile(r"\s*([-+]?[\d.,]+) ?[(\[]?([Mm][A-Za-z]{1,3})[)\]]?\s*")
 
 
 def magnitude_columns(table: Table) -> list[Column]:
@@ -50,6 +52,7 @@ class MagnitudeReader:
 
     def read(self, rows: Rows, scales: list[str | None]) -> tuple[list[float | None], list[str | None]]:
         """`scales` are those that another column gives for the first."""
+        rows, scales = self._scales_apart(rows, scales)
         values = np.array([self._read(rows, 0)])
         if (np.isnan(values) | (values == 0)).any():
             values = np.array([self._read(rows, place) for place in range(len(self._columns))])
@@ -69,6 +72,15 @@ class MagnitudeReader:
         return or_none(values[places, np.arange(len(places))]), [
             named[place] if place else scale or named[0] for place, scale in zip(places, scales, strict=True)
         ]
+
+    def _scales_apart(self, rows: Rows, scales: list[str | None]) -> tuple[Rows, list[str | None]]:
+        """Some agencies write `4.1 Ml` or `4.1[ML]`."""
+        index = self._columns[0].index
+        cells, scales = list(rows.cells[index]), list(scales)
+        for row, cell in enumerate(cells):
+            if found := _WITH_A_SCALE.fullmatch(cell):
+                cells[row], scales[row] = found.groups()
+        return rows.replaced(index, cells), scales
 
     def _read(self, rows: Rows, place: int) -> Floats:
         return self._readers[place].read(undressed(rows, self._columns[place]))

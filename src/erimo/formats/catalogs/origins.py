@@ -115,8 +115,9 @@ def parse_origin_message(payload: bytes, place: str) -> OriginNews:
 
 def _read_json_lines(path: Path, note: Note, table: TableOptions | None) -> OriginNews | None:
     """What `erimo locate --json` printed, or None for any other kind of file."""
-    head = read_head(path, table).text.split("\n")
-    if not _JSON.match(next((text for text in head if not _NO_RECORD.match(text)), "")):
+    head = read_head(path, table)
+    first = next((text for text in head.text.split("\n") if not _NO_RECORD.match(text)), "")
+    if head.format_name == "GeoJSON" or not _JSON.match(first):
         return None
     with open_text(path, table.encoding if table else None) as file:
         found = [

@@ -19,6 +19,7 @@ from erimo.formats.station_list import NETWORK, station_name
 from erimo.formats.table.fields import STATION, STATUS, read_records
 from erimo.formats.table.measures import SECONDS, Doubt, Field
 from erimo.formats.table.options import TableOptions
+from erimo.formats.table.stray_rows import BadRows
 from erimo.formats.waveforms.merge import Note
 from erimo.physics.travel_times.layers import Phase
 from erimo.text import quoted
@@ -152,6 +153,7 @@ def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[
 
 
 def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_Row]:
+    bad, count = BadRows(tolerated=True), 0
     for place, event in event_elements(head, note):
         event_id = short_event_id(event) or place
         arrivals = {
@@ -159,6 +161,7 @@ def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_R
             for each in preferred(event, "origin").findall("arrival")
         }
         for pick in event.findall("pick"):
+            count += 1
             arrival = arrivals.get(pick.get("publicID", "").strip())
             if arrivals and arrival is None:
                 yield event_id, "not among the preferred origin's arrivals"
@@ -168,7 +171,9 @@ def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_R
                 try:
                     yield event_id, _quakeml_pick(pick, Element("none") if arrival is None else arrival)
                 except (ValueError, InputError) as error:
-                    raise InputError(f"{head.path}: {place}: in a pick of this event, {error}") from None
+                    bad.add(count, InputError(f"{head.path}: {place}: in a pick of this event, {error}"))
+    bad.refuse_if_many(count)
+    bad.tell(note, "the pick was left out")
 
 
 def _quakeml_pick(pick: Element, arrival: Element) -> Pick | str:

@@ -41,7 +41,7 @@ def _angle_field(name: str, *others: str, limits: tuple[float, float]) -> Field:
 
 _ANGLES = (
     _angle_field("azimuth", "azi", "az", "azm", limits=(-360, 360)),
-    _angle_field("takeoff", "takeoff_angle", "take-off", "take-off_angle", limits=(0, 180)),
+    _angle_field("takeoff", "takeoff_angle", "take-off", "take-off_angle", "ain", limits=(0, 180)),
     Field(("azimuth_sigma_deg", "azimuth_uncertainty"), (0, 180), True, _DEGREES),
     Field(("takeoff_sigma_deg", "takeoff_uncertainty"), (0, 180), True, _DEGREES),
 )
@@ -53,7 +53,7 @@ _REVERSED = tuple(
 _FIELDS = (
     Field(("event_id", "eventid", "event", "evid", "id"), optional=True, in_all_or_none=True),
     STATION,
-    Field(("polarity", "p_polarity", "first_motion", "pol", "phase_polarity"), optional=True),
+    Field(("polarity", "p_polarity", "first_motion", "pol", "phase_polarity", "fm"), optional=True),
     *_ANGLES,
     *TAKEOFF_FIELDS,
     Field(("onset_quality", "onset"), optional=True),

@@ -11,7 +11,7 @@ import numpy as np
 from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.catalogs.dressing import undressed
-from erimo.formats.catalogs.entry import WITHDRAWN, Entry, Unusable, event_type, is_withdrawn
+from erimo.formats.catalogs.entry import EARTHQUAKE, WITHDRAWN, Entry, Unusable, event_type, is_withdrawn
 from erimo.formats.catalogs.magnitudes import MAGNITUDE, MagnitudeReader, magnitude_columns
 from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coordinate_names, find_coordinate
 from erimo.formats.table.fields import STATUS, or_none, read_texts
@@ -34,7 +34,7 @@ from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.text import UNDECODED
 
 _TIME = ("origin_time", "origintime", "event_time", "ot")
-_SUBJECTS = ("origin", "ori", "event", "source", "hypo", "preferred")
+_SUBJECTS = ("origin", "ori", "event", "source", "hypo", "hypocentral", "focal", "preferred")
 _DEEPEST_KM = 800
 _HIGHEST_KM = 5
 """Only under the highest volcanoes does an earthquake lie further above the sea."""
@@ -100,6 +100,7 @@ _UNITS = {
 }
 _JMA_COLUMNS = {"date": "地震の発生日", "time": "地震の発生時刻"}
 _ISC_HEADER = re.compile(r"AUTHOR *,TYPE *,MAG *\n")
+_BLAST = re.compile("blast|explosion")
 _MAGNITUDE_TYPE = re.compile(r"m[a-z_]{0,4}", re.I)
 
 
@@ -192,6 +193,7 @@ def _find_columns(table: Table) -> dict[str, Column]:
         is_scale = beside_magnitude or (cells and all(map(_MAGNITUDE_TYPE.fullmatch, cells)))
         name = "magnitude_type" if is_scale and column.key == "type" else "type"
         columns[name] = columns.get(name) or table.use(column)
+    columns["type"] = columns.get("type") or table.use(_names_blasts(table))
     columns["id"] = table.find(*_TEXTS["id"])
     for name, units in _UNITS.items():
         if not (is_isc_gem and name == "strike_deg" and not table.named("str1")):
@@ -200,6 +202,21 @@ def _find_columns(table: Table) -> dict[str, Column]:
     stated = [each for each in table.named("mo", "m0", "moment", "scalar_moment") if each.unit]
     columns["moment_newton_m"] = columns["moment_newton_m"] or table.use(next(iter(stated), None))
     return {name: column for name, column in columns.items() if column}
+
+
+def _names_blasts(table: Table) -> Column | None:
+    """A column of types under any heading, known by holding only earthquakes and explosions."""
+    for column in table.columns:
+        types = {event_type(cell) for cell in table.sample(column)}
+        is_free = not (column.chosen or table.is_used(column))
+        if (
+            is_free
+            and EARTHQUAKE in types
+            and len(types) > 1
+            and all(map(_BLAST.search, types - {EARTHQUAKE}))
+        ):
+            return column
+    return None
 
 
 def _reader(table: Table, name: str, column: Column, is_standard: bool) -> Callable[[Rows], list[Any]]:

@@ -19,7 +19,14 @@ _WRITTEN = re.compile(
     rf"([-+NSEW]?) ?{_PART}(?: ?([°度: NSEW]) ?(?:{_PART} ?['\u2032\u2019分: ]? ?"
     rf"(?:(?<!\d){_PART} ?(?:\"|''|\u2032\u2032|秒)?)?)?)? ?([NSEW]?)"
 )
-_MINUTES, _SECONDS = ("min", "minute", "minutes", "mins", "m", "分"), ("sec", "second", "seconds", "s", "秒")
+_SIXTIETHS = re.compile(r"[0-5]?\d([.,]\d*)?")
+_HEMISPHERE_HEADING = re.compile(r"(l[a-z]+_?)?(hem\w*|n[/_]?s|e[/_]?w)(\.\d)?|l[a-z]+_?(dir|ref)")
+_POSITIVE_WEST = re.compile(
+    r"(?im)^(?!.*(east|negative)).*\b"
+    r"(positive (to the )?west|west(wards?)? (longitudes? )?(is |are )?positive)"
+)
+_MINUTES = ("min", "minute", "minutes", "mins", "m", "分", "'", "\u2032")
+_SECONDS = ("sec", "second", "seconds", "s", "秒", "''", "\u2032\u2032")
 
 
 def coordinate_names(name: str) -> tuple[str, ...]:
@@ -37,6 +44,7 @@ def coordinate_names(name: str) -> tuple[str, ...]:
         *stems,
         "緯度" if name == "latitude" else "経度",
         *(stem + end for end in endings for stem in stems),
+        *(f"{side}_{stem}" for side in _WORDS[name] for stem in stems),
     )
 
 
@@ -55,17 +63,19 @@ class CoordinateReader:
                 if (part := self._part_after(letters if letters and last is column else last, words)) is None:
                     break
                 self._parts.append(last := part)
-        stems = _STEMS[name]
-        named = [f"{stem}_{end}" for stem in stems for end in ("hem", "hemi", "hemisphere", "dir", "ref")]
-        pair = HEMISPHERES[name]
-        named += [pair, "/".join(pair), "_".join(pair), *(f"{stem}_{pair}" for stem in stems)]
+        headed = (each for each in table.columns if _HEMISPHERE_HEADING.fullmatch(each.key))
         self._letters = table.use(
-            letters or self._hemisphere_after(last) or self._lettered(table.peek(*named))
+            letters or self._hemisphere_after(last) or next(filter(self._lettered, headed), None)
         )
 
     def _sign_in_heading(self) -> int:
         column, (positive, negative) = self._column, _WORDS[self._name]
         unit = unit_key(UNDECODED.sub("", column.unit))
+        # O is ouest, oeste or ovest beside a Romance heading. Beside `Länge` it is Ost, and o is a degree.
+        may_be_west = column.unit.endswith("O") and column.heading.lower().startswith("lon")
+        if may_be_west and not any(cell.startswith("-") for cell in self._table.sample(column)):
+            cause = 'O may be west or east; give --column "longitude (W)=HEADING", or the same with E'
+            raise self._table.error(self._table.header_line, f"{column.heading}: {cause}")
         side = re.sub(
             r"decimal|dec|degrees?(?!outh)|deg|dd|dms|wgs-?84|positive|n/s|e/w|[°+,度]|^o", "", unit
         )
@@ -75,15 +85,25 @@ class CoordinateReader:
             )
             raise self._table.error(self._table.header_line, cause)
         words = {side, *re.findall("[a-z]+", column.heading.lower())}
+        if not side and negative == "west" and _POSITIVE_WEST.search(self._table.text_above):
+            self._table.note(
+                f"{self._table.path}: longitudes were read as west, as a line above the header says"
+            )
+            return -1
         return -1 if words & {negative, negative[0]} else 1
 
     def _part_after(self, last: Column, words: tuple[str, ...]) -> Column | None:
         table = self._table
         named = [stem + joint + word for stem in _STEMS[self._name] for joint in ("_", "") for word in words]
+        named = [each for each in named if each[-1].isalpha()]
         # A lone m or s beside a coordinate may be a magnitude.
         beside = table.after(last, *named, *(word for word in words if word not in ("m", "s")))
         if beside is None and (twin := table.after(last, self._column.key)) and unit_key(twin.unit) in words:
             beside = twin
+        # A spreadsheet's heading that spans several columns stands in the first of them.
+        if beside is None and (unheaded := table.after(last, "")):
+            cells = table.sample(unheaded)
+            beside = unheaded if cells and all(map(_SIXTIETHS.fullmatch, cells)) else None
         part = beside or table.peek(*named)
         return None if part is None or table.is_used(part) else table.use(part)
 

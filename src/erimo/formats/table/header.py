@@ -7,13 +7,26 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from erimo.errors import InputError
+from erimo.formats.table.alignment import (
+    PHRASE_HEADING,
+    WORD_HEADING,
+    Spans,
+    cells_at,
+    column_spans,
+    rejoin_times,
+    with_tabs,
+)
 from erimo.formats.table.headings import PADDING, Namer
 from erimo.text import UNDECODED, quoted
 
 COMMENT_MARKS = ("#", "%", "//", "```")
+_ROWS_TO_ALIGN = 100
 _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
 _KNOWN_UNIT = re.compile(r"[(\[]?(deg\w*|°\w?|k?m(/s)?|[hk]?Pa|mbar|\w*strain|counts)[)\]]?")
+_SCALED_UNIT = re.compile(
+    r"[(\[]?(\W?10(\^\(?-\d\d?\)?|⁻\w\w?)( ?[a-z/]+)?|1[eE]-\d\d?|0\.0*1 ?(hPa|mbar|°C|degC))[)\]]?"
+)
 _NAMED_UNIT = re.compile(r'(?im)^[#%" ]*(\w+)[",;\t]*[ _\n]"?units? *[:=] *([^",;\t\n]+)')
 _WORDS = re.compile(r"(?i)(?!.*(time|since|utc|gmt))\w+( \w+)+\W*")
 _OPEN_QUOTE = re.compile(r'"[^"]*')
@@ -27,6 +40,8 @@ class Header:
     headings: list[str]
     lines_before_rows: int
     units: dict[int, str]
+    spans: Spans = ()
+    """If given, the lines are to be cut there, and parted by the delimiter."""
 
 
 def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Namer) -> tuple[int, str]:
@@ -58,6 +73,28 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
     )
 
 
+def aligned_header(head: list[str], line: int, namer: Namer) -> Header | None:
+    """For a listing whose rows stand under their headings, if parting it at every space would misread it."""
+    text, below = re.sub("^[#%]", " ", head[line - 1]), head[line : line + _ROWS_TO_ALIGN]
+    width = len(split_headings(text, " "))
+    rows = [each for each in below if re.search(r"\d", each) and not each.startswith(COMMENT_MARKS)]
+    fitting = sum(width in (len(words), len(rejoin_times(words))) for words in map(str.split, rows))
+    for form in (PHRASE_HEADING, WORD_HEADING) if rows else ():
+        spans = column_spans(text, rows, form)
+        headings = cells_at(spans, text) if spans else []
+        phrases = [each for each in headings if len(split_headings(each, " ")) > 1]
+        known = [each for each in phrases if count_expected(each, "\t", namer)]
+        # Rows that only seem to be aligned run two of the columns together.
+        if not spans or any(count_expected(each, " ", namer) for each in phrases if each not in known):
+            continue
+        # `date time` means the same as one heading or two, but `origin time` does not.
+        binds = any(count_expected(each, " ", namer) < len(split_headings(each, " ")) for each in known)
+        if binds or 2 * fitting < len(rows):
+            cut = [*head[: line - 1], *(with_tabs(spans, each) for each in (text, *below))]
+            return Header(line, "\t", headings, *find_units(cut, line, "\t", False), spans)
+    return None
+
+
 def count_expected(line: str, delimiter: str, namer: Namer) -> int:
     headings = split_headings(line, delimiter)
     if all(map(_BEGINS_AS_NUMBER.match, headings)) and not namer.has_choices:
@@ -85,7 +122,7 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
             units = dict(enumerate(_split_line(found[1], delimiter)))
     for line in head[last : last + 3]:
         cells = _split_line(line, delimiter)
-        if any(_BEGINS_AS_NUMBER.match(cell) for cell in cells) or _OPEN_QUOTE.fullmatch(line):
+        if any(map(_is_value, cells)) or _OPEN_QUOTE.fullmatch(line):
             break
         if wordy and not all(map(_PLAIN_UNIT.fullmatch, cells)):
             break
@@ -98,8 +135,16 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
             cells = split_headings(line, delimiter)
             if not (is_comment and len(cells) == len(headings) and any(map(_KNOWN_UNIT.fullmatch, cells))):
                 continue
+        # Between spaces, a column with no unit leaves no cell.
+        if delimiter == " " and len(cells) < len(headings):
+            spans = column_spans(head[header_line - 1], [line])
+            cells = cells_at(spans, line) if len(spans) == len(headings) else cells
         units = {index: cell.strip("()[]") for index, cell in enumerate(cells)}
     return last, _units_by_name("".join(head[: header_line - 1]), headings) | units
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_BEGINS_AS_NUMBER.match(cell) and not _SCALED_UNIT.fullmatch(cell))
 
 
 def _units_by_name(above: str, headings: list[str]) -> dict[int, str]:

@@ -12,7 +12,9 @@ _AFTER_A_COMMA = re.compile(r"([^,]+), ?(?!\d+\))([^,]+)")
 _HOBO_SERIALS = re.compile(r"\s*\((LGR|SEN) S/N.*")
 _PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ZONE_AFTER_A_TIME = re.compile(r"(.*(?:time|date|stamp))[ _]((?:UTC|GMT|UT) ?[+-][\d:.]+)", re.I)
+_MARK_OF_ARC = re.compile("(?i)(l(?:at|on)[a-z.]*) ?([°º'\u2032\u2033]|'')")
 _PATTERNS = {
+    "": re.compile(r"unnamed:_\d+"),  # What pandas saves for no heading.
     "date": re.compile(r"y{2,4}[-/.]?mm[-/.]?dd|(dd[-/.]mm|mm[-/.]dd)[-/.]y{2,4}"),
     "time": re.compile(r"hh:mm(:ss(\.[sf]+)?)?"),
 }
@@ -69,7 +71,7 @@ class Column:
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit of `depth (km)`, `Temp, °F` or `time UTC+9`."""
     text = _HOBO_SERIALS.sub("", heading[:200].translate(_PLAIN_BRACKETS))
-    for pattern in (_BRACKETED, _AFTER_A_COMMA, _ZONE_AFTER_A_TIME):
+    for pattern in (_BRACKETED, _AFTER_A_COMMA, _ZONE_AFTER_A_TIME, _MARK_OF_ARC):
         if found := pattern.fullmatch(text):
             return found[1], found[2].strip()
     return text, ""
@@ -80,12 +82,14 @@ def unit_ending(heading: str, units: Container[str]) -> tuple[str, str]:
     key = column_key(split_unit(heading)[0])
     if element := _ARRAY_ELEMENT.fullmatch(key):
         return key, unit_ending(element[1], units)[1]
-    words = _LOGGER_ENDING.sub("", key).replace("/", "_").split("_")
+    key = _LOGGER_ENDING.sub("", key).replace("/", "_")
+    # R writes a dot for each sign that no name may have, as in `Temp...F.`.
+    words = re.split(r"_|\.+(?!\d)", key.rstrip("."))
     for cut in range(1, len(words)):
         for joint in ("/", ""):
             if (unit := unit_key(joint.join(words[cut:]))) in units:
                 return "_".join(words[:cut]), unit
-    return "_".join(words), ""
+    return key, ""
 
 
 class Namer:

@@ -21,6 +21,7 @@ _TIDY = str.maketrans(
 _MARK_LABEL = r"_?(?:missing|no[ _]?data|fill)[ _]?(?:data|values?)?(?:[ _](?:code|flag))?"
 _MARK = re.compile(r"-[\d.]+|99[\d.]*")
 """Any other number after `missing:` may be how many are missing."""
+_WITH_A_TAIL = re.compile(r"[+-]?\d[\d.,]* [^\d\s].*")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[+-]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, ']\d{3})+)(\.\d*)?(e[+-]?\d+)?"),
@@ -67,6 +68,10 @@ class NumberReader:
         marks = _possible_marks(text)
         if not marks:
             cause = "is not a number; if it marks a missing value, name it with --missing"
+            if _WITH_A_TAIL.fullmatch(text):
+                cause = (
+                    "is not a number alone; put a unit in the heading, and an error in a column of its own"
+                )
             return self._unreadable(rows, row, column, cause)
         mark = self._table.options.decimal or marks[0]
         if mark not in marks:

@@ -12,8 +12,9 @@ from itertools import islice
 from pathlib import Path
 
 from erimo.errors import InputError
+from erimo.formats.table.alignment import with_tabs
 from erimo.formats.table.header import Header as Header
-from erimo.formats.table.header import count_expected, encoding_hint, find_header, find_units
+from erimo.formats.table.header import aligned_header, count_expected, encoding_hint, find_header, find_units
 from erimo.formats.table.header import split_headings as split_headings
 from erimo.formats.table.headings import PADDING, Namer
 from erimo.formats.table.headings import Column as Column
@@ -101,6 +102,8 @@ class Table:
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
         line, delimiter = self._find_header(head, expected)
+        if delimiter == " " and not self._wordy and (aligned := aligned_header(head, line, self._namer)):
+            return aligned
         headings = split_headings(head[line - 1], delimiter)
         return Header(line, delimiter, headings, *find_units(head, line, delimiter, self._wordy))
 
@@ -109,7 +112,7 @@ class Table:
 
     def _row_line(self, line: str) -> str:
         """A line below the header, as it would be in a plain table. An empty one is skipped."""
-        return line
+        return with_tabs(self._header.spans, line) if self._header.spans else line
 
     @contextmanager
     def _open(self) -> Iterator[Iterator[str]]:

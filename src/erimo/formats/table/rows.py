@@ -1,13 +1,13 @@
 """Makes rows of equal width from the lines below a table's header."""
 
 import csv
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from erimo.errors import InputError
+from erimo.formats.table.alignment import cells_at, column_spans, rejoin_times
 from erimo.formats.table.header import COMMENT_MARKS, Header, split_headings, split_lines
 from erimo.formats.table.headings import PADDING
 from erimo.formats.waveforms.merge import Note
@@ -143,7 +143,7 @@ class RowScanner:
     def _narrowed(self, cells: list[str]) -> Iterator[tuple[int, list[str]]]:
         width = len(self._headings)
         if self._delimiter == " " and len(cells) > width:
-            cells = _rejoin_times(cells)
+            cells = rejoin_times(cells)
         if len(cells) < width or any(cell.strip(PADDING) for cell in cells[width:]):
             hint = "; with decimal commas, separate cells by semicolons" if self._delimiter == "," else ""
             self._leave_out(f"{len(cells)} cells, but the header has {width}{hint}")
@@ -152,8 +152,8 @@ class RowScanner:
 
     def _aligned(self, count: int) -> Iterator[tuple[int, list[str]]]:
         width = len(self._headings)
-        if cells := _under_headings(self._header_text, self._line, width):
-            yield self._number, cells
+        if len(spans := column_spans(self._header_text, [self._line])) == width:
+            yield self._number, cells_at(spans, self._line)
         else:
             self._leave_out(f"{count} values for {width} columns; write NaN for a missing one")
 
@@ -183,28 +183,3 @@ def _is_comment(text: str) -> bool:
 def _ends_in_quotes(line: str, delimiter: str) -> bool:
     """A quote within a cell, as in 12" pipe, opens nothing."""
     return next(split_lines([line], delimiter))[-1].endswith("\n")
-
-
-def _under_headings(header: str, line: str, width: int) -> list[str] | None:
-    """The cells of a row with blanks for missing values, if each value stands under just one heading."""
-    spans = [found.span() for found in re.finditer(r"[^\s#%]+(\s+[(\[]\S*)?", header)]
-    if len(spans) != width or "\t" in header + line or "  " not in line:
-        return None
-    cells = [""] * width
-    for value in re.finditer(r"\S+", line):
-        under = [at for at, (start, end) in enumerate(spans) if start < value.end() and value.start() < end]
-        if len(under) != 1 or cells[under[0]]:
-            return None
-        cells[under[0]] = value[0]
-    return cells
-
-
-def _rejoin_times(cells: list[str]) -> list[str]:
-    """Where spaces separate the cells, a date and its clock time fall apart."""
-    joined = cells[:1]
-    for cell in cells[1:]:
-        if re.match(r"\d\d?:\d\d", cell):
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined

@@ -26,11 +26,13 @@ class UnreadableRowError(InputError):
 
 
 class BadRows:
-    """The faults of one table. Each is raised at once, unless the table is read by `read_around_strays`."""
+    """The faults of one table. Each is raised at once, unless `tolerated`, as by `read_around_strays`."""
 
-    def __init__(self, on_each: Callable[[InputError], None] | None) -> None:
+    def __init__(
+        self, on_each: Callable[[InputError], None] | None = None, *, tolerated: bool = False
+    ) -> None:
         """Given `on_each`, all faults go there, and no number of them refuses the file."""
-        self.are_tolerated = on_each is not None
+        self.are_tolerated = tolerated or on_each is not None
         self._on_each = on_each
         self._lines: set[int] = set()
         self._unreadable = self._unsplit = 0

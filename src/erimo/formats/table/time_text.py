@@ -20,9 +20,9 @@ _MONTHS = (
 _KANJI = str.maketrans({"年": "-", "月": "-", "日": " ", "時": ":", "分": ":", "秒": None, "\u2212": "-"})
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ")
 _DATE_AND_CLOCK = re.compile(
-    r"(?P<date>.+?)(?:T|_|, ?| )(?P<hour>\d\d?):(?P<minute>\d\d?)"
+    r"(?P<date>.+?)(?:T|_|, ?| - | )(?P<hour>\d\d?):(?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d?)?(?:(?:[.,]|:(?=\d{3}\b))(?P<part>\d*))?)?"
-    r" ?(?:(?P<half>[AP])\.?M\.?)? ?(?P<zone>[A-Z+-].*)?"
+    r" ?(?:(?P<half>[AP])(?:\.?M\.?|$))? ?(?P<zone>[A-Z+-].*)?"
 )
 _COMPACT = re.compile(
     r"(?P<date>(?:19|20)\d{6})[T _]?(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,](?P<part>\d*))?)?"
@@ -81,7 +81,7 @@ def split_time(cell: str) -> WrittenTime:
     text = _WEEKDAY.sub("", text.strip("='\"\ufeff\u200b "))
     found = _DATE_AND_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text)
     if found is None:
-        if re.fullmatch(r"\d+([.,]\d*)?", text) and not re.fullmatch(r"(19|20)\d{6}", text):
+        if re.fullmatch(r"\d+([.,]\d*)?", text) and not re.fullmatch(r"(19|20)\d{5,6}", text):
             return WrittenTime("1970-01-01", _since_1970_ns(text), UTC)
         if ":" in text and not re.search(r"\d[-/ ]", text):
             raise NotATimeError("has no date; save the column with the date and the full time")

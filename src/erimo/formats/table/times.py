@@ -53,7 +53,7 @@ _NO_ZONE_IN_UNIT = re.compile(
 _OFFSET_IN_HEADING = re.compile(r"(?:UTC|GMT|UT) ?[+-]\d[\d:]*(?:\.\d+)?|[+-]\d\d:\d\d", re.I)
 _ZONE_WORD = re.compile(r"utc?|gmt|local|lt|[a-z][sd]t|[cemw]es?t|a[cekw][sd]t|nz[sd]t|msk|wib", re.I)
 _TIMES_ARE_IN = re.compile(
-    rf"(?im)^\W*(?:all )?(?:dates and )?time(?:stamp)?s? (?:are |is )?(?:given )?(?:in )?"
+    rf"(?im)(?:^\W*|[(,;.] *)(?:all )?(?:dates and )?time(?:stamp)?s? (?:are |is )?(?:given )?(?:in )?"
     rf"({_OFFSET_IN_HEADING.pattern}|(?:{_ZONE_WORD.pattern})\b(?! ?[=:])).*"
 )
 

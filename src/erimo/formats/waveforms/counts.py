@@ -59,7 +59,8 @@ class CountMaker:
         self._doubted: set[str] = set()
         self._unit_is_from_name = self._any_fraction = False
         self._rounding_nanostrain: dict[tuple[str, str], float] = {}
-        self._left_out: Counter[str] = Counter()
+        self._left_out: Counter[tuple[str, str]] = Counter()
+        """By channel and mark."""
         self._kept_marks: dict[str, float] = {}
 
     def unit(self, channel: Channel, written: str) -> str:
@@ -195,10 +196,15 @@ class CountMaker:
                 if (marks & ~apart).any():
                     self._kept_marks.setdefault(channel.name, values[(marks & ~apart).argmax()])
                 marks = apart
-            self._left_out[channel.name] += int(marks.sum())
+            self._left_out[channel.name, f"±{MISSING_MARK}"] += int(marks.sum())
             values = np.where(marks, np.nan, values)
         if others.any() and (apart := _standing_apart(values, others)).any():
-            self._kept_marks.setdefault(channel.name, values[apart.argmax()])
+            # No sensor reads so far below zero and its neighbours.
+            if unit == _READINGS and (impossible := apart & (values <= -999)).any():
+                self._left_out.update((channel.name, f"{each:.10g}") for each in values[impossible])
+                values, apart = np.where(impossible, np.nan, values), apart & ~impossible
+            if apart.any():
+                self._kept_marks.setdefault(channel.name, values[apart.argmax()])
         return values
 
     def finish(self) -> None:
@@ -216,8 +222,9 @@ class CountMaker:
             if conversion != Conversion(1):
                 self._note(f"{self._path}: {name}: converted from {what}")
         if left_out := +self._left_out:
+            names, marks = (dict.fromkeys(each) for each in zip(*left_out, strict=True))
             self._note(
-                f"{self._path}: {left_out.total()} values of ±{MISSING_MARK} on {', '.join(left_out)} "
+                f"{self._path}: {left_out.total()} values of {' or '.join(marks)} on {', '.join(names)} "
                 "were taken as missing (--missing none keeps them)"
             )
         for name, mark in self._kept_marks.items():

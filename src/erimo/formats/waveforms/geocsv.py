@@ -83,8 +83,7 @@ def _section(
         if re.fullmatch(r"-?\d+(\.\d*)?", keys.get(key, ""))
     }
     marks = {"", "null", *map(str.lower, options.missing)}
-    bad = BadRows(options.on_bad_cell)
-    bad.are_tolerated = True
+    bad = BadRows(options.on_bad_cell, tolerated=True)
     while batch := list(islice(lines, MAX_BLOCK_SAMPLES)):
         values, times_ns = np.empty(len(batch)), np.empty(len(batch), np.int64)
         for row, (number, line) in enumerate(batch):

@@ -1,8 +1,10 @@
 """LabVIEW's measurement files (.lvm): a table of seconds since the Date and Time in its header."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
+from itertools import count, islice
 
 from erimo.errors import InputError
 from erimo.formats.recognition import Head
@@ -18,7 +20,10 @@ def is_labview(head: Head) -> bool:
 
 
 class LabviewTable(Table):
-    """Only files of one segment, with one X column."""
+    """Only files of one segment, with one X column or none."""
+
+    _first_and_step_s: tuple[float, float] | None = None
+    """Where the X column is empty."""
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
         line = next((number for number, text in enumerate(head, 1) if text.startswith("X_Value")), 0)
@@ -36,8 +41,26 @@ class LabviewTable(Table):
             self._start = datetime.fromisoformat(f"{keys['Date'][0].replace('/', '-')}T{clock}")
         except (KeyError, IndexError, ValueError):
             raise self.error(line, "the LabVIEW header above has no usable Date and Time") from None
+        if keys.get("X_Columns", [])[:1] == ["No"]:
+            try:
+                first, step = (float(keys[each][0].replace(",", ".")) for each in ("X0", "Delta_X"))
+            except (KeyError, IndexError, ValueError):
+                raise self.error(line, "the LabVIEW header above has no usable X0 and Delta_X") from None
+            self._first_and_step_s = first, step
         headings = ["time", *(each for each in keys["X_Value"] if each)]
         return Header(line, delimiter, headings, line, dict(enumerate(keys.get("Y_Unit_Label", []), 1)))
+
+    @contextmanager
+    def _open(self) -> Iterator[Iterator[str]]:
+        with super()._open() as lines:
+            yield self._with_x(lines, *self._first_and_step_s) if self._first_and_step_s else lines
+
+    def _with_x(self, lines: Iterator[str], first_s: float, step_s: float) -> Iterator[str]:
+        yield from islice(lines, self.header_line)
+        rows = count()
+        for line in lines:
+            is_row = line.startswith(self.delimiter) and line.strip()
+            yield f"{first_s + next(rows) * step_s:.6f}{line}" if is_row else line
 
     def _row_line(self, line: str) -> str:
         cells = line.rstrip("\n").split(self.delimiter)

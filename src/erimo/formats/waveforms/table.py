@@ -15,12 +15,13 @@ from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table, column_key
 from erimo.formats.table.stray_rows import read_around_strays
 from erimo.formats.table.times import TIME_HEADINGS, TimeReader
-from erimo.formats.waveforms.counts import CountMaker
+from erimo.formats.waveforms.counts import COUNTS, CountMaker
 from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.other_tables import refuse_stacked_channels
 from erimo.formats.waveforms.row_grid import RowGrid, Samples
 from erimo.formats.waveforms.traces import channel_name
 from erimo.formats.waveforms.units import name_and_unit, stated_unit
+from erimo.text import quoted
 
 _UNIT_ENDINGS = ("counts", "nanostrain", "microstrain")
 # A Campbell logger adds these to the names of means and totals.
@@ -111,15 +112,26 @@ class _CountReader:
         self._table = table
         self._columns = columns
         self._numbers = NumberReader(table)
+        self._units = {name: self._unit(station, station.channel(name)) for name in columns}
+
+    def _unit(self, station: Station, channel: Channel) -> str:
+        """No list of spellings is complete, so where a unit may be hidden, the assumed one is named."""
+        table, column = self._table, self._columns[channel.name]
+        written = stated_unit(table, column, _kind(channel))
         try:
-            self._units = {
-                name: self.maker.unit(
-                    station.channel(name), stated_unit(table, column, _kind(station.channel(name)))
-                )
-                for name, column in columns.items()
-            }
+            unit = self.maker.unit(channel, written)
         except ValueError as error:
             raise table.error(table.header_line, str(error)) from None
+        is_our_heading = column_key(column.heading) in map(column_key, _headings(station, channel))
+        if not written and (not is_our_heading or table.text_above.strip()):
+            said = f"{table.path}: no unit was recognised for {quoted(column.heading)}, so it was read as"
+            if isinstance(channel, Sensor):
+                table.note(
+                    f'{said} {channel.quantity.unit} (--column "{channel.name} (UNIT)=HEADING" gives one)'
+                )
+            elif unit == COUNTS and not table.options.units:
+                table.note(f"{said} counts (--units gives one)")
+        return unit
 
     def read(self, rows: Rows, times_ns: Times, channel: Channel) -> Floats:
         table, column = self._table, self._columns[channel.name]

@@ -30,7 +30,12 @@ _STRAIN_ENDINGS = {
         for size in ("n", "nano", "u", "micro", "pico", "milli")
         for name in ("strain", "str", "ε")
     ),
-    *(f"{ten}-{power}" for ten in ("1e", "e", "x10", "10^", "x10^") for power in range(3, 13)),
+    *(
+        f"{ten}-{power}{name}"
+        for ten in ("1e", "e", "x10", "10^", "x10^")
+        for power in range(3, 13)
+        for name in ("", "strain")
+    ),
 }
 
 
@@ -79,10 +84,17 @@ _WITHIN_A_HEADING: dict[Kind | None, re.Pattern[str]] = {
     ),
     "pressure": re.compile(r"(?i)(kpa|mmhg|inhg|(?<![a-z])(psi[ag]?|mpa|dbar)|(mm|cm|m|in|ft)h2o)(?![a-z])"),
     "temperature": re.compile(
-        r"(?i:(°|deg_?)[fk]|fahrenheit|kelvin)(?![a-z])|(?:(?<=[Tt]emp)|(?<=ature)|(?<=[a-z]T))[FK](?![A-Za-z])"
+        r"(?i:(°|deg_?)[fk]|fahrenheit|kelvin|((?<=temp)|(?<=tmp)|(?<=ature))[fk])(?![a-z])"
+        r"|(?<=[a-z]T)[FK](?![A-Za-z])"
     ),
 }
 _DEGREE = re.compile(rf"^(°|o(?=[cfk]$)|deg(rees?)?/?|{UNDECODED.pattern}+)")
+_PART_OF_A_UNIT = re.compile(r"(0[.,]0*1) ?(\D.*)")
+"""Weather services write whole numbers of `0.1 hPa`."""
+_VALUES_ARE_IN = re.compile(
+    r"(?im)\b(?:strains?|values|data|readings) (?:are |is )?(?:given )?in "
+    r"(?:units of )?(\S+(?: strain)?)[ ,;]*$"
+)
 _PER_TIME = re.compile(r"(\w+)/(\d*)(s|sec|min|h|hr|hour|d|day)")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
@@ -108,6 +120,9 @@ def is_gauge_output(written: str) -> bool:
 
 def sensor_conversion(kind: Kind, written: str, period_s: float = 1.0) -> Conversion | None:
     """Into the unit in which that kind is stored. A rate of rain becomes the fall in one period."""
+    if part := _PART_OF_A_UNIT.fullmatch(written):
+        whole = sensor_conversion(kind, part[2], period_s)
+        return whole and whole._replace(factor=whole.factor * float(part[1].replace(",", ".")))
     key, units = unit_key(written), _SENSOR_UNITS[kind]
     if kind == "rain" and (found := _PER_TIME.fullmatch(key)) and found[1] in units:
         return Conversion(
@@ -157,5 +172,8 @@ def stated_unit(table: Table, column: Column, kind: Kind | None) -> str:
             raise table.error(table.header_line, cause)
         table.use(beside)
         return units[0]
-    above = "" if kind or table.options.units else table.stated_above(r"(?:data|strain)?[ _]?units?")
-    return above if strain_unit(above) or _ELECTRICAL.fullmatch(unit_key(above)) else ""
+    if kind or table.options.units:
+        return ""
+    setting = table.stated_above(r"(?:data|strain)?[ _]?units?(?: of strain)?")
+    above = [setting, *(each.strip('.,;)"') for each in _VALUES_ARE_IN.findall(table.text_above))]
+    return next((each for each in above if strain_unit(each) or _ELECTRICAL.fullmatch(unit_key(each))), "")
