@@ -79,6 +79,11 @@ def test_a_blank_is_not_filled_by_a_name_of_two_words(saved):
     assert events(path)[0] == (WHEN_NS, 42, 143, None, 4.1)
 
 
+def test_headings_a_single_space_apart_keep_their_own_columns(saved):
+    path = saved("time              AB CD EF", "2024-06-13T16:00  10    30")
+    assert values(path) == {"AB": ("", 10), "EF": ("", 30)}
+
+
 def test_rows_that_only_begin_by_being_aligned_are_parted_at_their_spaces(saved):
     rows = [f"2024-06-13 16:{at // 60:02}:{at % 60:02}  1  2  3" for at in range(200)]
     found = values(saved("date time            A  B  C", *rows, "2024-06-13 17:00:00  100000  200  300"))

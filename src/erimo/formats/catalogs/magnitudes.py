@@ -23,7 +23,7 @@ MAGNITUDE = Field(
 )
 """Its names are in order of preference."""
 _NO_SCALE = ("n", "un", "unk", "none")
-_WITH_A_SCALE = re.compile(r"\s*([-+]?[\d.,]+) ?[(\[]?([Mm][A-Za-z]{1,3})[)\]]?\s*")
+_WITH_A_SCALE = re.compile(r"\s*([-+]?[\d.,]+)\s?[(\[]?([Mm][A-Za-z]{1,3})[)\]]?\s*")
 
 
 def magnitude_columns(table: Table) -> list[Column]:

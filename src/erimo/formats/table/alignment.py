@@ -6,19 +6,18 @@ from collections.abc import Sequence
 Spans = Sequence[tuple[int, int]]
 """Where each column starts and ends within a line."""
 
-WORD_HEADING = re.compile(r"[^\s#%]+(\s+[(\[]\S*)?")
-PHRASE_HEADING = re.compile(r"[^\s#%]+( \S+)*")
+_HEADING = re.compile(r"[^\s#%]+(\s+[(\[]\S*)?")
 _WORD = re.compile(r"\S+")
 
 
-def column_spans(header: str, rows: Sequence[str], heading: re.Pattern[str] = WORD_HEADING) -> Spans:
+def column_spans(header: str, rows: Sequence[str]) -> Spans:
     """The stretches between the gaps that run through all the lines, or none if they are not aligned.
 
     A stretch with no heading belongs to the one before it, if only a single space parts them.
     """
     if any("\t" in line for line in (header, *rows)) or not all("  " in row for row in rows):
         return []
-    words = [(*found.span(), True) for found in heading.finditer(header)]
+    words = [(*found.span(), True) for found in _HEADING.finditer(header)]
     words += [(*found.span(), False) for row in rows for found in _WORD.finditer(row)]
     stretches: list[tuple[int, int, bool]] = []
     for start, end, is_heading in sorted(words):

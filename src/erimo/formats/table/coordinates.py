@@ -100,12 +100,20 @@ class CoordinateReader:
         beside = table.after(last, *named, *(word for word in words if word not in ("m", "s")))
         if beside is None and (twin := table.after(last, self._column.key)) and unit_key(twin.unit) in words:
             beside = twin
-        # A spreadsheet's heading that spans several columns stands in the first of them.
-        if beside is None and (unheaded := table.after(last, "")):
-            cells = table.sample(unheaded)
-            beside = unheaded if cells and all(map(_SIXTIETHS.fullmatch, cells)) else None
-        part = beside or table.peek(*named)
+        part = beside or table.peek(*named) or self._unheaded_after(last)
         return None if part is None or table.is_used(part) else table.use(part)
+
+    def _unheaded_after(self, last: Column) -> Column | None:
+        """A spreadsheet's heading that spans several columns stands in the first of them."""
+        table = self._table
+        cells = table.sample(column) if (column := table.after(last, "")) else []
+        if column is None or 2 * sum(bool(_SIXTIETHS.fullmatch(cell)) for cell in cells) <= len(cells):
+            return None
+        part = "seconds" if self._parts else "minutes"
+        table.note(
+            f"{table.path}: column #{column.index + 1} has no heading, and was read as {part} of {self._name}"
+        )
+        return column
 
     def _hemisphere_after(self, last: Column) -> Column | None:
         return self._lettered(self._table.after(last))

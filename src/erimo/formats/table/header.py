@@ -8,8 +8,6 @@ from pathlib import Path
 
 from erimo.errors import InputError
 from erimo.formats.table.alignment import (
-    PHRASE_HEADING,
-    WORD_HEADING,
     Spans,
     cells_at,
     column_spans,
@@ -29,6 +27,7 @@ _SCALED_UNIT = re.compile(
 )
 _NAMED_UNIT = re.compile(r'(?im)^[#%" ]*(\w+)[",;\t]*[ _\n]"?units? *[:=] *([^",;\t\n]+)')
 _WORDS = re.compile(r"(?i)(?!.*(time|since|utc|gmt))\w+( \w+)+\W*")
+_PHRASE = re.compile(r"\S+( \S+)+")
 _OPEN_QUOTE = re.compile(r'"[^"]*')
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
@@ -76,23 +75,24 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
 def aligned_header(head: list[str], line: int, namer: Namer) -> Header | None:
     """For a listing whose rows stand under their headings, if parting it at every space would misread it."""
     text, below = re.sub("^[#%]", " ", head[line - 1]), head[line : line + _ROWS_TO_ALIGN]
-    width = len(split_headings(text, " "))
     rows = [each for each in below if re.search(r"\d", each) and not each.startswith(COMMENT_MARKS)]
+    width = len(split_headings(text, " "))
     fitting = sum(width in (len(words), len(rejoin_times(words))) for words in map(str.split, rows))
-    for form in (PHRASE_HEADING, WORD_HEADING) if rows else ():
-        spans = column_spans(text, rows, form)
-        headings = cells_at(spans, text) if spans else []
-        phrases = [each for each in headings if len(split_headings(each, " ")) > 1]
-        known = [each for each in phrases if count_expected(each, "\t", namer)]
-        # Rows that only seem to be aligned run two of the columns together.
-        if not spans or any(count_expected(each, " ", namer) for each in phrases if each not in known):
-            continue
-        # `date time` means the same as one heading or two, but `origin time` does not.
-        binds = any(count_expected(each, " ", namer) < len(split_headings(each, " ")) for each in known)
-        if binds or 2 * fitting < len(rows):
-            cut = [*head[: line - 1], *(with_tabs(spans, each) for each in (text, *below))]
-            return Header(line, "\t", headings, *find_units(cut, line, "\t", False), spans)
-    return None
+    bound = _PHRASE.sub(lambda it: it[0].replace(" ", "_") if _is_one_heading(it[0], namer) else it[0], text)
+    if not rows or (bound == text and 2 * fitting >= len(rows)) or not (spans := column_spans(bound, rows)):
+        return None
+    headings = cells_at(spans, text)
+    # Rows that only seem to be aligned run two of the columns together.
+    if any(count_expected(each, " ", namer) and not count_expected(each, "\t", namer) for each in headings):
+        return None
+    cut = [*head[: line - 1], *(with_tabs(spans, each) for each in (text, *below))]
+    return Header(line, "\t", headings, *find_units(cut, line, "\t", False), spans)
+
+
+def _is_one_heading(phrase: str, namer: Namer) -> bool:
+    """`origin time` is, but `date time` means the same as two."""
+    words = split_headings(phrase, " ")
+    return bool(count_expected(phrase, "\t", namer)) and count_expected(phrase, " ", namer) < len(words) > 1
 
 
 def count_expected(line: str, delimiter: str, namer: Namer) -> int:
