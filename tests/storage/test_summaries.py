@@ -105,7 +105,9 @@ def test_an_offset_that_is_catalogued_later_is_taken_out(folder):
     assert_as_from_samples(folder, offsets=[event])
 
 
-@pytest.mark.parametrize("fault", ["file", "row", "no room for it", "another user's folder"])
+@pytest.mark.parametrize(
+    "fault", ["file", "row", "lost row", "schema", "no room for it", "another user's folder"]
+)
 def test_a_cache_that_fails_changes_no_answer(folder, fault, monkeypatch):
     assert_as_from_samples(folder)
     add(folder, 5, 1)
@@ -116,6 +118,11 @@ def test_a_cache_that_fails_changes_no_answer(folder, fault, monkeypatch):
     elif fault == "row":
         with closing(sqlite3.connect(file)) as database, database:
             database.execute("UPDATE bins SET packed = x'00'")
+    elif fault == "lost row":
+        with closing(sqlite3.connect(file)) as database, database:
+            database.execute("DELETE FROM bins WHERE day = ?", (START_NS // NS_PER_DAY + 1,))
+    elif fault == "schema":
+        file.write_bytes(before.replace(b"CREATE TABLE bins", b"CREATE T\xc0BLE bins"))
     elif fault == "no room for it":
         file.unlink()
         file.parent.rmdir()

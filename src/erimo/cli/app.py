@@ -1,5 +1,7 @@
 """Assembles the commands, and turns Erimo's errors into one message and exit status 2."""
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -78,6 +80,8 @@ def use_one_blas_thread() -> None:
 
 def main() -> None:
     use_one_blas_thread()
+    # Python would otherwise search all its objects for garbage as it ends, which takes a tenth of a second.
+    atexit.register(gc.freeze)
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
     if isinstance(sys.stdout, io.TextIOWrapper):

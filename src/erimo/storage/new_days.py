@@ -90,7 +90,7 @@ class RecordedDays:
         recent = [day for day in sorted(archived, reverse=True) if today - _MOST_DAYS_BEHIND <= day < today]
 
         def fill(summaries: Summaries) -> None:
-            summaries.stale_days(archived)  # It forgets those that have expired.
+            summaries.forget_all_but(archived)
             for day in recent:
                 summaries.cover(usual_traces(self._folder.station), _span_ns(day), HOUR_NS)
 

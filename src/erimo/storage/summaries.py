@@ -14,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TypeVar
 
@@ -39,6 +39,9 @@ from erimo.times import NS_PER_DAY
 Span = tuple[int, int]
 ResultT = TypeVar("ResultT")
 
+FAULTS = (sqlite3.Error, UnicodeDecodeError)
+"""What the file can raise. SQLite's messages quote a damaged schema, which may not be text."""
+
 # The number is the format's version: raise it when the tables, or the pipeline's results, change.
 _FILE = "cache/summaries-1.sqlite"
 _FORMER_FILE = "cache/envelopes-1.sqlite"
@@ -56,6 +59,7 @@ _SPARED_STATION_FILES = 3
 _IMMATERIAL = {"name", "azimuth_deg", "dc_coupled", "filters", "guessed"}
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 _EARLIEST_NS, _LATEST_NS = -(2**63) + NS_PER_DAY, 2**63 - NS_PER_DAY
+_EVERY_DAY = range(_EARLIEST_NS // NS_PER_DAY, _LATEST_NS // NS_PER_DAY)
 
 _log = logging.getLogger(__name__)
 
@@ -111,6 +115,7 @@ class Summaries:
         pending = {day for day in _pending_days(self._folder) if day in days}
         archived = archived_days(self._folder.path, days)
         left = pending | (archived.keys() & set(but_days))
+        self.forget_all_but(archived, days)
         stale = self._stale(traces, archived, days) - left
         if not self._fills:
             left |= stale
@@ -130,8 +135,17 @@ class Summaries:
 
     def stale_days(self, archived: dict[int, str]) -> list[int]:
         """Those that `fill` has to do, oldest first. Days that have left the archive are forgotten."""
-        every_day = range(_EARLIEST_NS // NS_PER_DAY, _LATEST_NS // NS_PER_DAY)
-        return sorted(self._stale(all_traces(self._station), archived, every_day))
+        self.forget_all_but(archived)
+        return sorted(self._stale(all_traces(self._station), archived, _EVERY_DAY))
+
+    def forget_all_but(self, archived: Collection[int], among: range = _EVERY_DAY) -> None:
+        """Remove the summaries of days that have left the archive."""
+        query = "SELECT DISTINCT day FROM days WHERE day >= ? AND day < ?"
+        with self._lock, self._connection as database:
+            known = database.execute(query, (among.start, among.stop)).fetchall()
+            if self._fills and (gone := ",".join(str(day) for (day,) in known if day not in archived)):
+                database.execute(f"DELETE FROM days WHERE day IN ({gone})")
+                database.execute(f"DELETE FROM bins WHERE day IN ({gone})")
 
     def fill(self, day: int, files: str, from_ns: int | None = None) -> None:
         """Read a day's samples for all traces; with `from_ns`, only those that it has gained since then."""
@@ -178,17 +192,7 @@ class Summaries:
 
     def _stale(self, traces: Sequence[Trace], archived: dict[int, str], days: range) -> set[int]:
         files = {day: _digest(text) for day, text in archived.items()}
-        stale, gone = set[int](), set[int]()
-        for trace in traces:
-            known = self._known(trace, days)
-            stale.update(day for day, _ in files.items() - known.items())
-            gone |= known.keys() - files.keys()
-        if gone and self._fills:
-            listed = ",".join(map(str, gone))
-            with self._lock, self._connection as database:
-                database.execute(f"DELETE FROM days WHERE day IN ({listed})")
-                database.execute(f"DELETE FROM bins WHERE day IN ({listed})")
-        return stale
+        return {day for trace in traces for day, _ in files.items() - self._known(trace, days).items()}
 
     def _fill_all(
         self, traces: Sequence[Trace], files: dict[int, str], track: Callable[[range], Iterable[int]]
@@ -235,9 +239,11 @@ class Summaries:
     ) -> tuple[Times, Floats]:
         with self._lock:
             rows = self._connection.execute(
-                "SELECT day, packed FROM bins WHERE settings = ? AND chain = ? AND bin_ns = ?"
-                " AND day BETWEEN ? AND ? ORDER BY day",
-                (*self._key(trace), bin_ns, start_ns // NS_PER_DAY, (end_ns - 1) // NS_PER_DAY),
+                # A day that is marked as done but has lost its bins comes with none, and so shows as damage.
+                "SELECT day, (SELECT packed FROM bins WHERE (settings, chain, bin_ns, day)"
+                " = (days.settings, days.chain, ?, days.day))"
+                " FROM days WHERE settings = ? AND chain = ? AND day BETWEEN ? AND ? ORDER BY day",
+                (bin_ns, *self._key(trace), start_ns // NS_PER_DAY, (end_ns - 1) // NS_PER_DAY),
             ).fetchall()
         times_ns, values = unpacked(rows, bin_ns, columns)
         wanted = slice(*np.searchsorted(times_ns, [start_ns, end_ns]))
@@ -253,11 +259,11 @@ class Summaries:
             self._path.parent.mkdir(exist_ok=True)
             (self._folder.path / _FORMER_FILE).unlink(missing_ok=True)
             return self._connect(str(self._path))
-        except (OSError, sqlite3.Error) as error:
+        except (OSError, *FAULTS) as error:
             return self._after_fault(error)
 
     def _after_fault(self, error: Exception) -> sqlite3.Connection:
-        is_damage = isinstance(error, sqlite3.Error) and (
+        is_damage = isinstance(error, FAULTS) and (
             getattr(error, "sqlite_errorname", _DAMAGE[0]).startswith(_DAMAGE)
         )
         if self._fills and is_damage:
@@ -286,7 +292,7 @@ class Summaries:
                 with connection:
                     connection.execute(f"DELETE FROM days WHERE {others}")
                     connection.execute(f"DELETE FROM bins WHERE {others}")
-        except sqlite3.Error:
+        except FAULTS:
             connection.close()
             raise
         return connection
@@ -298,7 +304,7 @@ def with_summaries(folder: DataFolder, work: Callable[[Summaries], ResultT]) -> 
         for _ in range(2):
             try:
                 return work(summaries)
-            except sqlite3.Error as error:
+            except FAULTS as error:
                 summaries.start_over(error)
         return work(summaries)
 
@@ -310,7 +316,7 @@ def _helped(folder: DataFolder, traces: Sequence[Trace], runs: list[dict[int, st
     with ExitStack() as helpers:
         for number in range(count):
             with suppress(OSError), tempfile.TemporaryFile() as job:
-                pickle.dump((folder.path, folder.station, traces, runs[number::count]), job)
+                pickle.dump((os.getpid(), folder.path, folder.station, traces, runs[number::count]), job)
                 job.seek(0)
                 helper = helpers.enter_context(start_python(_help, stdin=job, stdout=subprocess.DEVNULL))
                 helpers.callback(helper.kill)
@@ -318,15 +324,15 @@ def _helped(folder: DataFolder, traces: Sequence[Trace], runs: list[dict[int, st
 
 
 def _help() -> None:
-    """A fault is left for the first process to meet and report."""
-    path, station, traces, runs = pickle.load(sys.stdin.buffer)
+    """It ends with the first process, and leaves any fault for that one to meet and report."""
+    parent, path, station, traces, runs = pickle.load(sys.stdin.buffer)
     with (
-        suppress(ErimoError, sqlite3.Error, OSError),
+        suppress(ErimoError, OSError, *FAULTS),
         DataFolder.read_only(path, station) as folder,
         closing(Summaries(station, folder, guest=True)) as summaries,
     ):
         for run in runs:
-            if not summaries.fill_if_stale(traces, run):
+            if os.getppid() != parent or not summaries.fill_if_stale(traces, run):
                 break
 
 

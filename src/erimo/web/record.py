@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ from typing import TypeVar
 from erimo.config.station import Station
 from erimo.errors import ErimoError
 from erimo.storage.folder import DataFolder
-from erimo.storage.summaries import MINUTE_NS, Summaries
+from erimo.storage.summaries import FAULTS, MINUTE_NS, Summaries
 from erimo.storage.traces import Envelope, Trace, archived_days, read_envelopes, thinned
 from erimo.tasks.beat import pause
 from erimo.times import NS_PER_DAY
@@ -115,7 +114,7 @@ class Record:
     ) -> dict[Trace, Envelope]:
         try:
             cached = self._cache.read(traces, start_ns, end_ns, bin_ns)
-        except sqlite3.Error as error:
+        except FAULTS as error:
             self._threads["cache"].submit(self._start_over, error)
             cached = dict.fromkeys(traces, Envelope.join([]))
         recent = self._from_window(window, traces, start_ns, end_ns, bin_ns)
@@ -129,7 +128,7 @@ class Record:
                 self._fill(self._stale[-1])
                 self._stale.pop()
                 self.days_filled += 1
-        except sqlite3.Error as error:
+        except FAULTS as error:
             self._start_over(error)
 
     def _start_over(self, error: Exception) -> None:

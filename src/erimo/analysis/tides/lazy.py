@@ -28,6 +28,7 @@ class LazyTable(NDArrayOperatorsMixin):
     width: int
     make_rows: Callable[[slice], NDArray[Any]]
     is_transposed: bool = False
+    """It stands for an array whose columns are the rows that are made, as `HarmonicFit.phasors` does."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,7 +57,8 @@ class LazyTable(NDArrayOperatorsMixin):
         return iter(np.asarray(self))
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
+        """For programs that take `Solution.design` or `HarmonicFit.phasors` for an array."""
+        if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         return getattr(np.asarray(self), name)
 
