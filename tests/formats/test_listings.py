@@ -7,9 +7,11 @@ import pytest
 from erimo.errors import InputError
 from erimo.formats.catalogs.origins import read_origins
 from erimo.formats.catalogs.picks import read_picks
+from erimo.formats.catalogs.polarities import read_polarities
 from erimo.formats.catalogs.reader import read_catalog
 from erimo.formats.station_list import read_station_list
 from erimo.formats.table.options import TableOptions
+from erimo.formats.velocity_model import read_layers
 from erimo.formats.waveforms.series import read_series
 from erimo.times import parse_time
 
@@ -178,3 +180,50 @@ def test_one_bad_pick_in_quakeml_costs_only_itself(saved):
     notes = []
     assert [each.station for each in read_picks(path, note=notes.append)["1"]] == ["A", "C"]
     assert "the pick was left out" in notes[0]
+
+
+def test_a_blank_cell_beside_a_name_of_two_words_shifts_nothing(saved):
+    path = saved(
+        "time                 lat     lon  depth  mag  nst  region",
+        "2024-06-13T16:00Z   35.5  -117.2    8.0  4.1    9  Trona",
+        "2024-06-13T17:00Z   35.5  -117.2    8.0  4.2    9  Off Trona",
+        "2024-06-13T18:00Z   35.5  -117.2         4.3    7  Off Trona",
+    )
+    assert [each[3:] for each in events(path)] == [(8.0, 4.1), (8.0, 4.2), (None, 4.3)]
+
+
+@pytest.mark.parametrize(("heading", "seconds"), [("ss.ss", 32.5), ("origin_sec", 32.5), ("rms_sec", 0)])
+def test_seconds_beside_a_clock_complete_it(saved, heading, seconds):
+    path = saved(f"time,{heading},lat,lon,mag", "2024-06-13 16:00,32.50,42,13,6")
+    assert events(path)[0][0] == WHEN_NS + int(seconds * 10**9)
+
+
+@pytest.mark.parametrize(("unit", "sign"), [("m b.s.l.", -1), ("masl", 1), ("m above sea level", 1)])
+def test_a_unit_that_names_sea_level_gives_the_sign(saved, unit, sign):
+    path = saved(f"time,lat,lon,depth ({unit}),mag", "2024-06-13T16:00Z,42,13,600,1")
+    assert events(path)[0][3] == pytest.approx(-0.6 * sign)
+    path = saved(f"station,lat,lon,elevation ({unit})", "A,42,13,600")
+    assert read_station_list(path, note=print)["A"].elevation_m == 600 * sign
+
+
+def test_words_in_brackets_may_complete_a_name(saved):
+    path = saved("station;polarity;azimuth;Take-off angle (from up)", "A;U;10;40")
+    assert read_polarities(path, note=print, table=TableOptions())["table"][0].takeoff_deg == 140
+
+
+def test_a_header_is_found_when_every_heading_has_its_unit_joined_to_it(saved):
+    layers = read_layers(saved("depth_m,vp_m_s,vs_m_s", "0,6000,3500", "35000,8000,4500"), note=print)
+    assert [(each.top_km, each.vp_km_s) for each in layers] == [(0, 6), (35, 8)]
+
+
+def test_labview_says_which_decimal_mark_it_writes(saved):
+    above = ("LabVIEW Measurement", "Decimal_Separator\t,", "Date\t2024/06/13", "Time\t16:00:00")
+    path = saved(*above, "X_Value\tAB", "0,000\t25,125", "60,000\t26,250")
+    assert values(path)["AB"][1:] == (25.125, 26.25)
+
+
+@pytest.mark.parametrize("cell", ["16:00,?,42,30,117,W", "16:00,30,?,30,117,W", "16:00,30,42,30,117,?"])
+def test_one_bad_cell_costs_its_row_and_not_its_column(saved, cell):
+    rows = [f"2024-06-13 {each},4" for each in [cell, *(f"16:{at:02},30,42,30,117,W" for at in range(40))]]
+    found = events(saved("time,sec,lat,lat_min,lon,E/W,mag", *rows))
+    assert found[-40] == (WHEN_NS + 30 * 10**9, 42.5, -117, None, 4)

@@ -171,7 +171,10 @@ def _usual_depths_km(origin: Origin, sigma_km: float | None) -> tuple[float, flo
 def _check_rays(path: Path, events: _Events, note: Note) -> None:
     motions = [each for motions in events.values() for each in motions]
     lacking = [each.station for each in motions if not each.has_ray]
-    advice = "give azimuth_deg and takeoff_deg, or --origins with the same event ids and --stations"
+    advice = (
+        "give azimuth_deg and takeoff_deg (--column takeoff_deg=HEADING names a column), "
+        "or --origins with the same event ids and --stations"
+    )
     if len(lacking) == len(motions):
         raise InputError(f"{path}: no reading has a ray; {advice}")
     if lacking:

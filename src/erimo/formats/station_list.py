@@ -74,7 +74,12 @@ _FIELDS = (
     LATITUDE,
     LONGITUDE,
     NETWORK,
-    _metres("elevation", "elev", "ele", "elv", "altitude", "alt", "height", "stel", "標高", *_ABOVE_THE_SEA),
+    replace(
+        _metres(
+            "elevation", "elev", "ele", "elv", "altitude", "alt", "height", "stel", "標高", *_ABOVE_THE_SEA
+        ),
+        sea_side="above",
+    ),
     _metres("ground_elevation", "surface_elevation"),
     replace(_metres("sensor_elevation"), other_forms={"depth_below_sea_level": np.negative}),
     replace(

@@ -21,6 +21,7 @@ from erimo.formats.table.measures import (
     Field,
     MeasureReader,
     find_measure,
+    split_sea_side,
     unit_factor,
 )
 from erimo.formats.table.numbers import NumberReader
@@ -71,6 +72,7 @@ _DEPTH = Field(
         ),
     ),
     other_forms={"depth_positive_up": lambda values: 0 - values},
+    sea_side="below",
 )
 _NUMBERS = {
     # GrowClust's headings end in R, for relocated.
@@ -230,7 +232,9 @@ def _reader(table: Table, name: str, column: Column, is_standard: bool) -> Calla
     if name == "depth_sigma_km":
         depth = find_measure(table, _NUMBERS["depth_km"], KILOMETRES)
         scale = (
-            unit_factor(table, column, KILOMETRES) or (depth and unit_factor(table, depth, KILOMETRES)) or 1.0
+            unit_factor(table, column, KILOMETRES)
+            or (depth and unit_factor(table, split_sea_side(depth)[0], KILOMETRES))
+            or 1.0
         )
         # Locators fill this column with stars when it overflows.
         return lambda rows: [

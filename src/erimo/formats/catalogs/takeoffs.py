@@ -8,8 +8,8 @@ from erimo.formats.table.fields import KILOMETRES, Field
 from erimo.formats.waveforms.merge import Note
 
 TAKEOFF_FIELDS = (
-    Field(("takeoff_from_up",), (0, 180), optional=True),
-    Field(("takeoff_from_down",), (0, 180), optional=True),
+    Field(("takeoff_from_up", "takeoff_angle_from_up"), (0, 180), optional=True),
+    Field(("takeoff_from_down", "takeoff_angle_from_down"), (0, 180), optional=True),
     Field(
         ("distance_km", "sr_dist_km", "dist_km", "epicentral_km"),
         (0, 1e5),

@@ -20,6 +20,7 @@ _WRITTEN = re.compile(
     rf"(?:(?<!\d){_PART} ?(?:\"|''|\u2032\u2032|秒)?)?)?)? ?([NSEW]?)"
 )
 _SIXTIETHS = re.compile(r"[0-5]?\d([.,]\d*)?")
+_FINER_THAN_DEGREES = re.compile(r"[.,]0*[1-9]|\d[^\d.,]+\d")
 _HEMISPHERE_HEADING = re.compile(r"(l[a-z]+_?)?(hem\w*|n[/_]?s|e[/_]?w)(\.\d)?|l[a-z]+_?(dir|ref)")
 _POSITIVE_WEST = re.compile(
     r"(?im)^(?!.*(east|negative)).*\b"
@@ -58,7 +59,7 @@ class CoordinateReader:
         self._parts: list[Column] = []
         last = column
         letters = self._hemisphere_after(last)
-        if all(re.fullmatch(r"[+-]?\d+([.,]0*)?", cell) for cell in table.sample(column)):
+        if not any(map(_FINER_THAN_DEGREES.search, table.sample(column))):
             for words in (_MINUTES, _SECONDS):
                 if (part := self._part_after(letters if letters and last is column else last, words)) is None:
                     break
@@ -106,8 +107,7 @@ class CoordinateReader:
     def _unheaded_after(self, last: Column) -> Column | None:
         """A spreadsheet's heading that spans several columns stands in the first of them."""
         table = self._table
-        cells = table.sample(column) if (column := table.after(last, "")) else []
-        if column is None or 2 * sum(bool(_SIXTIETHS.fullmatch(cell)) for cell in cells) <= len(cells):
+        if (column := table.after(last, "")) is None or not table.mostly(column, _SIXTIETHS.fullmatch):
             return None
         part = "seconds" if self._parts else "minutes"
         table.note(
@@ -120,8 +120,11 @@ class CoordinateReader:
 
     def _lettered(self, column: Column | None) -> Column | None:
         known = {*HEMISPHERES[self._name].lower(), *_WORDS[self._name]}
-        cells = {cell.lower() for cell in self._table.sample(column)} if column else set()
-        return column if cells and cells <= known else None
+        if column is None or not self._table.mostly(column, lambda cell: cell.lower() in known):
+            return None
+        # Under another heading these letters may be codes among others, as w is a type of magnitude.
+        has_others = any(cell.lower() not in known for cell in self._table.sample(column))
+        return None if has_others and not _HEMISPHERE_HEADING.fullmatch(column.key) else column
 
     def read(self, rows: Rows) -> Floats:
         """Degrees north or east, with NaN for missing ones."""

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from erimo.errors import InputError
@@ -14,11 +15,12 @@ from erimo.formats.table.alignment import (
     rejoin_times,
     with_tabs,
 )
-from erimo.formats.table.headings import PADDING, Namer
+from erimo.formats.table.headings import PADDING, Namer, column_key
 from erimo.text import UNDECODED, quoted
 
 COMMENT_MARKS = ("#", "%", "//", "```")
 _ROWS_TO_ALIGN = 100
+_LINES_OF_TITLES = 30
 _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
 _KNOWN_UNIT = re.compile(r"[(\[]?(deg\w*|°\w?|k?m(/s)?|[hk]?Pa|mbar|\w*strain|counts)[)\]]?")
@@ -58,7 +60,7 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
                 best, best_rank = (number, delimiter), rank
         if best and not commented and _BEGINS_AS_NUMBER.match(line) and number > best[0] + 20:
             break
-    if best:
+    if best := best or _header_by_stems(head, namer):
         return best
     number, line = next((each for each in enumerate(head, 1) if each[1].strip(PADDING)), (0, ""))
     if not line:
@@ -72,14 +74,29 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
     )
 
 
+def _header_by_stems(head: list[str], namer: Namer) -> tuple[int, str] | None:
+    """For headings that all have something joined to them, as `depth_m` and `vp_m_s` do."""
+    for (number, line), delimiter in product(enumerate(head[:_LINES_OF_TITLES], 1), _DELIMITERS):
+        keys = map(column_key, split_headings(line, delimiter))
+        stems = {key.partition("_")[0] for key in keys if "_" in key}
+        if len(stems & namer.expected) > 1:
+            return number, delimiter
+    return None
+
+
 def aligned_header(head: list[str], line: int, namer: Namer) -> Header | None:
     """For a listing whose rows stand under their headings, if parting it at every space would misread it."""
     text, below = re.sub("^[#%]", " ", head[line - 1]), head[line : line + _ROWS_TO_ALIGN]
     rows = [each for each in below if re.search(r"\d", each) and not each.startswith(COMMENT_MARKS)]
     width = len(split_headings(text, " "))
-    fitting = sum(width in (len(words), len(rejoin_times(words))) for words in map(str.split, rows))
+    parted = {row: row.split() if len(row.split()) == width else rejoin_times(row.split()) for row in rows}
+    fitting = [row for row in rows if len(parted[row]) == width]
     bound = _PHRASE.sub(lambda it: it[0].replace(" ", "_") if _is_one_heading(it[0], namer) else it[0], text)
-    if not rows or (bound == text and 2 * fitting >= len(rows)) or not (spans := column_spans(bound, rows)):
+    if not rows or (bound == text and len(fitting) == len(rows)) or not (spans := column_spans(bound, rows)):
+        return None
+    # A blank cell and a name of two words give a row the right number of words, in the wrong places.
+    is_shifted = len(spans) == width and any(cells_at(spans, row) != parted[row] for row in fitting)
+    if bound == text and 2 * len(fitting) >= len(rows) and not is_shifted:
         return None
     headings = cells_at(spans, text)
     # Rows that only seem to be aligned run two of the columns together.

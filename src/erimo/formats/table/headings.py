@@ -122,6 +122,9 @@ class Namer:
         for theirs in (column_key(heading), key, f"#{index + 1}") if self._chosen else ():
             if ours := self._chosen.get(theirs):
                 return Column(index, heading, column_key(ours[0]), ours[1] or unit, chosen=True)
+        # Several words in brackets may be the rest of the name, as in `takeoff (from up)`.
+        if " " in unit and (whole := self._by_letters.get(_letters(column_key(f"{name} {unit}")))):
+            return Column(index, heading, whole, unit, respelt=True)
         key = next((plain for plain, pattern in _PATTERNS.items() if pattern.fullmatch(key)), key)
         if key not in self.expected and (resembled := self._resembled(key)):
             return Column(index, heading, resembled, unit, respelt=True)

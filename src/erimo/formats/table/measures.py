@@ -5,13 +5,16 @@ column. Where only one reading is possible it is taken. Where the usual one is p
 taken with a note, and where it is all but impossible the file is refused. Both name headings that settle it.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from erimo.blocks import Bools, Floats
 from erimo.errors import InputError
+from erimo.formats.table.header import encoding_hint
 from erimo.formats.table.headings import unit_ending, unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table, column_key
@@ -34,6 +37,7 @@ _SYNONYMS = {
     "feet": "ft",
     "mile": "mi",
 }
+_FROM_THE_SEA = re.compile(r"(\w+?)(?:(am?sl|abovesealevel)|bm?sl|belowsealevel)")
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 8) for decimals in range(5)]
 _UNMISTAKABLE_RATIO = 999
 
@@ -75,6 +79,8 @@ class Field:
     """Whether values that cannot be understood are only left out, since the row is of use without them."""
     in_all_or_none: bool = False
     """Whether an optional text is needed in every row, once any has it."""
+    sea_side: Literal["above", "below", ""] = ""
+    """Where positive values lie, if they count from sea level. A unit such as m a.s.l. may say otherwise."""
 
     @property
     def headings(self) -> tuple[str, ...]:
@@ -98,8 +104,15 @@ def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> flo
         return None
     if unit not in spellings:
         cause = f"{column.heading}: the unit {quoted(written)} is not one of {', '.join(units)}"
-        raise table.error(table.header_line, cause)
+        raise table.error(table.header_line, cause + encoding_hint(written))
     return spellings[unit]
+
+
+def split_sea_side(column: Column) -> tuple[Column, str]:
+    """The column with m for a unit such as m b.s.l., and "above" or "below" if it had one."""
+    if found := _FROM_THE_SEA.fullmatch(unit_key(column.unit)):
+        return replace(column, unit=found[1]), "above" if found[2] else "below"
+    return column, ""
 
 
 def _unit_beside(table: Table, column: Column) -> str:
@@ -118,13 +131,15 @@ class MeasureReader:
 
     def __init__(self, table: Table, column: Column, wanted: Field, *, is_standard: bool = False) -> None:
         """In a format that `is_standard`, units and signs are fixed, so nothing is doubted."""
+        column, side = split_sea_side(column) if wanted.sea_side else (column, "")
         self._table, self._column, self._wanted = table, column, wanted
         self._has_left_out = False
         self._numbers = NumberReader(table, self._leave_out if wanted.dispensable else None)
         self._stated = self._stated_factor()
         self._factor = self._stated or 1.0
         self._name = unit_ending(column.key, _spellings(wanted.units))[0]
-        self._convert = wanted.other_forms.get(self._name, np.asarray)
+        is_turned = side not in ("", wanted.sea_side)
+        self._convert = wanted.other_forms.get(self._name, lambda values: 0 - values if is_turned else values)
         self._is_judged = is_standard
         self._marks_said: set[float] = set()
 

@@ -182,6 +182,11 @@ class Table:
         """Its cells in the first rows, without empty ones."""
         return [cell for row in self._first_rows if (cell := row[column.index].strip(PADDING))]
 
+    def mostly(self, column: Column, fits: Callable[[str], object]) -> bool:
+        """Whether most of its first cells fit, so that one typing error does not cost the whole column."""
+        cells = self.sample(column)
+        return 2 * sum(bool(fits(cell)) for cell in cells) > len(cells)
+
     def distinct(self, column: Column) -> list[str]:
         """What its cells hold in the whole file, sorted and without the empty one."""
         cells = {cell.strip() for rows in self.batches(quiet=True) for cell in rows.cells[column.index]}

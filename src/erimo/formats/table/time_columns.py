@@ -1,5 +1,6 @@
 """Which columns of a table hold its times, and how they join."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -50,6 +51,10 @@ _DAY_OF_YEAR = ("doy", "day_of_year", "jday", "julian_day", "julday", "day_rtm")
 _HOUR = ("hour", "hr", "hours", "hh", "時")
 _MINUTE = ("minute", "min", "minutes", "mins", "mi", "分")
 _SECOND = ("second", "sec", "seconds", "secs", "ss", "seconds_rtm", "秒")
+_SECOND_BESIDE = (
+    *(lead + name for lead in ("", "arr_", "arrival_", "pick_", "phase_", "origin_") for name in _SECOND),
+    *("ss.s", "ss.ss", "ss.sss"),
+)
 _HHMM = ("hhmm", "hrmn", "hrmm", "hourmin", "hour_minute", "hour_minute_rtm")
 _HHMMSS = ("hhmmss", "hhmmss.s", "hhmmss.ss", "hhmmss.sss")
 _PARTS_OF_A_SECOND = {
@@ -287,9 +292,8 @@ def _addends(table: Table, layout: TimeLayout) -> list[Addend]:
         return []
     if not any(each % (60 * NS_PER_S) for each in clocks_ns):
         after_minutes = last.key in (*_MINUTE, "mn", "mm", "m")
-        second = table.after(last, *_SECOND, *(["s", "sc", "se"] if after_minutes else [])) or table.peek(
-            *_SECOND
-        )
+        beside = table.after(last, *_SECOND_BESIDE, *(["s", "sc", "se"] if after_minutes else []))
+        second = beside or table.peek(*_SECOND)
         lacks_seconds = len(layout.parts) > 1 and not any(cell.count(":") > 1 for cell in samples[-1])
         # Beside whole times, larger numbers are the time since the start.
         if second and (lacks_seconds or _all_below(table.sample(second), 60)):
@@ -320,7 +324,10 @@ def _short_part(table: Table, last: Column, unit_ns: int) -> Column | None:
 
 
 def _all_below(cells: list[str], limit: float) -> bool:
-    try:
-        return all(0 <= float(cell.replace(",", ".")) < limit for cell in cells)
-    except ValueError:
-        return False
+    """A few cells that are no numbers are faults of their rows, and say nothing of the column."""
+    values = []
+    for cell in cells:
+        with suppress(ValueError):
+            if math.isfinite(value := float(cell.replace(",", "."))):
+                values.append(value)
+    return 2 * len(values) >= len(cells) and all(0 <= value < limit for value in values)

@@ -76,7 +76,7 @@ def _section(
         raise InputError(f"{place}: the comments above give no {error.args[0]}") from None
     except (ValueError, InputError):
         raise InputError(f"{place}: sample_rate_hz, sample_count or start_time above is not valid") from None
-    unit, done = re.split("[,;|\t]", keys.get("field_unit", ""))[-1].strip(), 0
+    unit, done = re.split("[,;|\t]", keys.get("field_unit", ""))[-1].strip('" \t'), 0
     facts = {
         ours: float(keys[key])
         for key, ours in _FACTS.items()

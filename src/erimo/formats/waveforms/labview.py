@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import count, islice
 
@@ -47,6 +48,8 @@ class LabviewTable(Table):
             except (KeyError, IndexError, ValueError):
                 raise self.error(line, "the LabVIEW header above has no usable X0 and Delta_X") from None
             self._first_and_step_s = first, step
+        if not self.options.decimal and (mark := "".join(keys.get("Decimal_Separator", []))) in (".", ","):
+            self.options = replace(self.options, decimal="point" if mark == "." else "comma")
         headings = ["time", *(each for each in keys["X_Value"] if each)]
         return Header(line, delimiter, headings, line, dict(enumerate(keys.get("Y_Unit_Label", []), 1)))
 
