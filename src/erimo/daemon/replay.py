@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from erimo.analysis.origins.matcher import match_origins
-from erimo.blocks import Block
+from erimo.blocks import Block, joined_runs
 from erimo.config.station import Station
 from erimo.daemon.replay_screening import credible_blocks
 from erimo.daemon.side_by_side import SideBySide
@@ -28,6 +28,7 @@ NEIGHBOUR_NS = 600 * NS_PER_S
 _BACKGROUND_NS = 2 * LIFE.background_s * NS_PER_S
 _EVENTS_CURSOR = "events"
 _REVISIONS_AT_ONCE = 50
+_JOINED_COUNTS = 3 << 18
 _ARCHIVE_EVERY_COUNTS = 1 << 22
 
 
@@ -58,7 +59,7 @@ def replay_blocks(
     If `blocks` raises InputError, what came before is treated as a whole record that ends there.
     """
     report = ReplayReport()
-    blocks = credible_blocks(folder, _until_fault(blocks, report), report.warnings)
+    blocks = _joined(credible_blocks(folder, _until_fault(blocks, report), report.warnings))
     folder.archive_pending(final=True)
     journal_end, follower_was_done = folder.journal.end, _follower_is_done(folder)
     with closing(SideBySide(station, provisional=False)) as detector:
@@ -118,6 +119,18 @@ def _until_fault(blocks: Iterable[Block], report: ReplayReport) -> Iterator[Bloc
         yield from (block for block in blocks if block.present.any())
     except InputError as fault:
         report.fault = fault
+
+
+def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Much of the work on a block does not grow with its length."""
+    batch: list[Block] = []
+    counts = 0
+    for block in blocks:
+        batch.append(block)
+        if (counts := counts + block.counts.size) >= _JOINED_COUNTS:
+            yield from joined_runs(batch)
+            batch, counts = [], 0
+    yield from joined_runs(batch)
 
 
 def _follower_is_done(folder: DataFolder) -> bool:

@@ -15,8 +15,6 @@ from erimo.processing.calibration import in_force
 from erimo.processing.detection import earthquakes, slow
 from erimo.processing.detection.parameters import LIFE, SLOW, TRIGGER
 
-_CHUNK_SAMPLES = 1 << 16
-
 _Run = earthquakes.EarthquakeDetector | slow.SlowDetector
 
 
@@ -100,8 +98,9 @@ class Watch:
         if self.run is None:
             channels = tuple(in_force(channel, block.start_ns) for channel in self._channels)
             self.run, self._epoch = self._start(self._station, channels, block.start_ns), epoch
-        for start in range(0, len(block), _CHUNK_SAMPLES):
-            events += self.run.push(block.cut(start, start + _CHUNK_SAMPLES))
+        size = self.run.SAMPLES_AT_ONCE
+        for start in range(0, len(block), size):
+            events += self.run.push(block.cut(start, start + size))
         return events
 
 

@@ -29,6 +29,9 @@ _KEPT_NS = 2 * BACKGROUND_NS + LIFE.looks_s[-1] * NS_PER_S
 class EarthquakeDetector:
     """Detection on one stretch of record without a long gap."""
 
+    SAMPLES_AT_ONCE = 1 << 16
+    """The trigger's arrays then stay in the processor's cache."""
+
     def __init__(
         self, station: Station, channels: tuple[Channel, ...], start_ns: int, *, provisional: bool = True
     ) -> None:

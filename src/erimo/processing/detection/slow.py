@@ -36,6 +36,8 @@ class _Change:
 class SlowDetector:
     """For one stretch of record: `bridge_to` says when another is needed."""
 
+    SAMPLES_AT_ONCE = 1 << 19
+
     def __init__(self, station: Station, channels: tuple[Channel, ...], start_ns: int) -> None:
         self._station, self._channels = station, channels
         self._cell_s = max(60, round(1 / channels[0].rate_hz))
