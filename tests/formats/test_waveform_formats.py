@@ -201,6 +201,7 @@ def samples(tmp_path_factory):
         "slist": SLIST.encode(),
         "slist from windows": SLIST.replace("\n", "\r\n").encode("utf-16"),
         "tspair": TSPAIR.encode(),
+        "tspair with spaces": re.sub(r"(?<=\d)T(?=\d)", " ", TSPAIR).encode(),
         "geocsv table": b"# dataset: GeoCSV 2.0\n# field_unit: ISO_8601, strain\n"
         + column([each * 5e-10 for each in VALUES]).encode(),
         "toa5": TOA5.encode(),

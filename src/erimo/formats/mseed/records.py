@@ -238,9 +238,10 @@ def _salvage(records: bytes, span: Span, name: str, note: Note) -> NDArray[np.fl
             else:
                 decoded = _decode(bytes(record.record), span.source_id, count)
             if decoded is None:
+                why = "; it has no blockette 1000, and is not sound Steim1" if record.encoding < 0 else ""
                 note(
                     f"{span.path}: {name} at {format_time(record.starttime)}: "
-                    f"a damaged record of {count} samples was left out"
+                    f"a damaged record of {count} samples was left out{why}"
                 )
             else:
                 samples[index : index + count] = decoded

@@ -24,7 +24,8 @@ _FACTS = {
     "azimuth_deg": "azimuth_deg",
 }
 _KEYS = ("sid", "sample_count", "sample_rate_hz", "start_time", "field_unit", *_FACTS)
-_SEPARATOR = re.compile(r"\s*[,;|\t]\s*|\s+")
+# A space before a time of day stands for ISO's T.
+_SEPARATOR = re.compile(r"\s*[,;|\t]\s*|\s+(?!\d\d:\d\d)")
 _Lines = Iterator[tuple[int, str]]
 
 

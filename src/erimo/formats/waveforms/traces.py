@@ -181,8 +181,9 @@ class TraceReader:
         if trace.values.dtype != np.int32 or self._missing:
             return False
         values, (lowest, highest) = trace.values.view(np.int32), channel.count_range
-        in_range = lowest <= values.min() and values.max() <= highest
-        return bool(in_range and not (np.abs(values) == MISSING_MARK).any())
+        least, most = int(values.min()), int(values.max())
+        has_mark = max(-least, most) >= MISSING_MARK and (np.abs(values) == MISSING_MARK).any()
+        return lowest <= least and most <= highest and not has_mark
 
     def finish(self) -> None:
         self._maker.finish()

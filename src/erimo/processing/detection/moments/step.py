@@ -87,7 +87,9 @@ def _binned(times_s: Floats, values: Floats, segments: Times, rate_hz: float) ->
     """Ten-second means, none of which spans an event, without the samples that a spike has hit."""
     if len(values) == 0:
         return _Bins(times_s, values, values, segments)
-    starts = np.flatnonzero(np.append(True, (np.diff(times_s // STEP.bin_s) != 0) | (np.diff(segments) != 0)))
+    starts = np.flatnonzero(
+        np.append(True, (np.diff(np.floor(times_s / STEP.bin_s)) != 0) | (np.diff(segments) != 0))
+    )
     lengths = np.diff(starts, append=len(values))
     firsts = values[starts]
     values = values - np.repeat(firsts, lengths)
