@@ -155,15 +155,17 @@ class _Store:
         """Store what is new in the block. Returns all that is now stored at its times."""
         self._archive_before(block)
         known, counts = self._folder.match_archived(block)
-        new = block.present & ~known
-        if new.any():
-            columns = np.flatnonzero(new.any(axis=0))
-            self._waiting.append(replace(block, present=new).cut(columns[0], columns[-1] + 1))
+        new = stored = block
+        if known.any():
+            new = replace(block, present=block.present & ~known)
+            stored = replace(block, counts=counts, present=block.present | known)
+            self._note_differences(block, stored)
+        if (has_new := new.present.any(axis=0)).any():
+            self._waiting.append(new.cut(int(has_new.argmax()), len(new) - int(has_new[::-1].argmax())))
             self._waiting_counts += block.counts.size
             until_ns = block.end_ns - round(block.grid.period_ns / 2)
             self._unarchived_until_ns.update(dict.fromkeys(block.channels, until_ns))
-        stored = replace(block, counts=counts, present=block.present | known)
-        self._count(block, stored, int(np.count_nonzero(new)))
+        self._count(block, int(np.count_nonzero(new.present)))
         return stored
 
     def flush(self) -> None:
@@ -182,13 +184,16 @@ class _Store:
         if overlaps or self._waiting_counts > _ARCHIVE_EVERY_COUNTS:
             self.flush()
 
-    def _count(self, block: Block, stored: Block, new_samples: int) -> None:
+    def _count(self, block: Block, new_samples: int) -> None:
         report = self._report
         self._waiting_new_samples += new_samples
         report.known_samples += int(np.count_nonzero(block.present)) - new_samples
         last_ns = block.grid.time_ns(block.first_index + len(block) - 1)
         report.start_ns = block.start_ns if report.start_ns is None else min(report.start_ns, block.start_ns)
         report.last_ns = last_ns if report.last_ns is None else max(report.last_ns, last_ns)
+
+    def _note_differences(self, block: Block, stored: Block) -> None:
+        report = self._report
         differing = block.present & (block.counts != stored.counts)
         report.differing_samples += int(np.count_nonzero(differing))
         if report.first_differing is None and differing.any():
