@@ -7,6 +7,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -74,17 +75,22 @@ def main(days="365", rate_hz="6.15"):
                 costs.append([run(command, span_days, *options) for _ in range(2)])
             for job, (tenth, whole) in zip(("first time", "again"), zip(*costs, strict=True), strict=True):
                 tenfold(f"{command}, {job}", tenth, whole)
-            return costs[-1][-1]
 
         picture = "-o", folder / "plot.png"
-        # The first plot on a computer also lists its fonts.
-        *_, hour = (run("plot", 1, "--end", f"{END - timedelta(days=1)}T01:00", *picture) for _ in range(2))
-        plot = first_and_again("plot", *picture)
-        print(f"plot of an hour: {hour}; all against that: {against(plot.cpu_s / hour.cpu_s, 1.5)}")
+        first_and_again("plot", *picture)
+        # In turn, and the quickest of five, since a single run can be a third off.
+        one_hour = "--end", f"{END - timedelta(days=1)}T01:00"
+        turns = [(run("plot", 1, *one_hour, *picture), run("plot", days, *picture)) for _ in range(5)]
+        hour, plot = map(min, zip(*turns, strict=True))
+        print(f"plot of an hour: {hour}; of all: {plot}; ratio {against(plot.cpu_s / hour.cpu_s, 1.5)}")
         first_and_again("tides", "--json")
-        if days >= 365:
-            print(f"tides of a year, again: {against(run('tides', 365, '--json').cpu_s, 5, ' s')}")
         size_mb = sum(path.stat().st_size for path in folder.glob("data/cache/*")) / 1e6
+        if days >= 365:
+            shutil.rmtree(folder / "data/cache")
+            for job in ("first time", "again"):
+                started_s = time.monotonic()
+                run("tides", 365, "--json")
+                print(f"tides of a year, {job}, elapsed: {against(time.monotonic() - started_s, 5, ' s')}")
         for form, most_days in (("mseed", MOST_EXPORTED_DAYS), ("csv", 10)):
             span_days, options = min(days, most_days), ("--format", form, "--output", folder / f"out.{form}")
             costs = (run("export", each, *options) for each in (span_days // 10, span_days))

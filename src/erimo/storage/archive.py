@@ -5,7 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from erimo.storage.aside import Aside
 from erimo.storage.day_file import DayFile, decode_as_recorded
 from erimo.storage.files import storage_errors
 from erimo.storage.overlap import match_stored
-from erimo.times import NS_PER_DAY, format_time, from_datetime, to_datetime
+from erimo.times import NS_PER_DAY, format_time, to_datetime
 
 _log = logging.getLogger(__name__)
 _DAYS_KEPT_OPEN = 6  # A replay writes several days at once, and opening a file again checks all of it.
@@ -55,8 +55,8 @@ class Archive:
 
     def day_path(self, channel: Channel, day: int) -> Path:
         """`day` counts from 1970."""
-        date = to_datetime(day * NS_PER_DAY)
-        return self._folder / self._relative_path(channel, f"{date:%Y}", f"{date:%j}")
+        start = to_datetime(day * NS_PER_DAY)
+        return self._folder / self._relative_path(channel, f"{start:%Y}", f"{start:%j}")
 
     def day_paths(self, channel: Channel) -> dict[int, Path]:
         """The files that there are, by their day."""
@@ -193,7 +193,7 @@ class Archive:
 def day_of(path: Path) -> int:
     """The day of a day file, counted from 1970."""
     year, day_of_year = map(int, path.name.split(".")[-2:])
-    return from_datetime(datetime(year, 1, 1, tzinfo=UTC)) // NS_PER_DAY + day_of_year - 1
+    return (date(year, 1, 1) - date(1970, 1, 1)).days + day_of_year - 1
 
 
 def _overlaps(first_ns: int, after_ns: int, start_ns: int | None, end_ns: int | None) -> bool:

@@ -102,9 +102,12 @@ def draw_envelope(
     """Where a bin holds several samples the line spans their lowest to highest. Gaps are shaded."""
     times_ns, low, high = envelope.times_ns.astype(np.float64), envelope.low, envelope.high
     breaks = np.flatnonzero(np.diff(times_ns) > 1.5 * spacing_ns) + 1
+    # Up through one bin and down through the next: half as much line to draw as always upwards.
+    ends = np.column_stack([low, high])
+    ends[1::2] = ends[1::2, ::-1]
     axes.plot(
         np.insert(np.repeat(to_axis(times_ns), 2), 2 * breaks, np.nan),
-        np.insert(np.column_stack([low, high]).ravel(), 2 * breaks, np.nan),
+        np.insert(ends.ravel(), 2 * breaks, np.nan),
         color=colour,
         linewidth=0.7,
         solid_capstyle="round",
