@@ -160,7 +160,7 @@ class _Store:
             new = replace(block, present=block.present & ~known)
             stored = replace(block, counts=counts, present=block.present | known)
             self._note_differences(block, stored)
-        if (has_new := new.present.any(axis=0)).any():
+        if (has_new := np.asarray(new.present.any(axis=0))).any():
             self._waiting.append(new.cut(int(has_new.argmax()), len(new) - int(has_new[::-1].argmax())))
             self._waiting_counts += block.counts.size
             until_ns = block.end_ns - round(block.grid.period_ns / 2)
