@@ -13,7 +13,7 @@ from erimo.daemon.replay_screening import credible_blocks
 from erimo.daemon.side_by_side import SideBySide
 from erimo.errors import ErimoError, InputError
 from erimo.events import SECOND_LOOK, Event
-from erimo.processing.detection.parameters import LIFE
+from erimo.processing.detection.tracking import BACKGROUND_NS
 from erimo.storage.catalogue import TRUNCATED, Catalogue
 from erimo.storage.folder import DataFolder
 from erimo.storage.new_days import ReplayedDays
@@ -25,7 +25,7 @@ CONTEXT_NS = 6 * 3600 * NS_PER_S
 # Stored samples further than this from the files are another record, not their continuation.
 NEIGHBOUR_NS = 600 * NS_PER_S
 
-_BACKGROUND_NS = 2 * LIFE.background_s * NS_PER_S
+_REMEASURED_NS = 2 * BACKGROUND_NS
 _EVENTS_CURSOR = "events"
 _REVISIONS_AT_ONCE = 50
 _JOINED_COUNTS = 3 << 18
@@ -72,7 +72,7 @@ def replay_blocks(
                 if not strain_names.isdisjoint(block.channels):
                     detection.push(stored)
         finally:
-            # After Ctrl-C too, what was read is stored.
+            # After Ctrl-C too, what `store` was given is archived.
             store.flush()
         store.days.finish()
         event_ids = detection.finish()
@@ -236,7 +236,7 @@ class _Detection:
         self._store_revisions()
         # These were measured, if they were found at all, without the background that the files hold.
         self._folder.catalogue.put_all(
-            each for each in events if each.final and 0 <= each.time_ns - end_ns < _BACKGROUND_NS
+            each for each in events if each.final and 0 <= each.time_ns - end_ns < _REMEASURED_NS
         )
         return self._ids
 
