@@ -111,7 +111,7 @@ def test_a_scale_beside_its_magnitude_is_kept(saved):
     ("lines", "unit"),
     [
         (("time,P.nstr",), "nstr"),
-        (("time,P x10^-6 strain",), "x10^-6strain"),
+        (("time,P x10^-6 strain",), "x10^-6 strain"),
         (("time,P", ",\N{MULTIPLICATION SIGN}10⁻⁹"), "\N{MULTIPLICATION SIGN}10⁻⁹"),
         (("time,P", ",1e-9"), "1e-9"),
         (("time               P", "                 (kPa)"), "kPa"),

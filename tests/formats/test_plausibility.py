@@ -12,7 +12,6 @@ from erimo.formats.catalogs.polarities import read_polarities
 from erimo.formats.catalogs.reader import read_catalog
 from erimo.formats.station_file import load_station
 from erimo.formats.station_list import read_station_list
-from erimo.formats.table.options import TableOptions
 from erimo.formats.velocity_model import read_layers
 from erimo.formats.waveforms.series import read_series
 from erimo.times import parse_time
@@ -24,18 +23,6 @@ station = { network = "XX", code = "T", latitude = 42, longitude = 143 }
 channels = [{ name = "AB", seed_code = "LS1", azimuth_deg = 0, sample_rate_hz = 1, nanostrain_per_count = 1 }]
 earth.model = "model.csv"
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(reader, text, missing=(), **columns):
-        (path := tmp_path / "table.txt").write_text(text, encoding="utf-8")
-        notes = []
-        found = reader(path, note=notes.append, table=TableOptions(columns=columns, missing=missing))
-        read.said = "\n".join(notes)
-        return found
-
-    return read
 
 
 def events(heading, *cells):
@@ -286,7 +273,7 @@ def test_fdsn_text_gives_the_sensors_own_elevation_unless_told(read):
 @pytest.mark.parametrize(
     ("reader", "text", "cause"),
     [
-        (read_picks, f"station,phase,time,tt\nA,P,{WHEN},4\nB,P,{WHEN},5\nB,S,{WHEN},9\n", "its origin's"),
+        (read_picks, f"station,phase,time,delta\nA,P,{WHEN},4\nB,P,{WHEN},5\nB,S,{WHEN},9\n", "its origin's"),
         (read_polarities, "station,polarity\nA,1\nB,0\nC,0\n", "if 0 is a dilatation"),
         (read_station_list, "GTSRCE A LATLON 42.1 143.2 0.0 0.12\n", "NonLinLoc control file"),
         (series, f"time,channel,value\n{WHEN},AB,1\n{WHEN},CD,7\n", "mix the channels 'AB, CD'"),

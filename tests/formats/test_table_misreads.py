@@ -137,7 +137,7 @@ def test_a_unit_above_the_header_counts(tmp_path, above):
     ("name", "heading", "cells", "cause"),
     [
         ("baro", "P_MPa", (1, 1), "is in 'MPa'"),
-        ("baro", "P_cmH2O", (1, 1), "is in 'cmH2O'"),
+        ("baro", "P_psig", (1, 1), "is in 'psig'"),
         ("AB", "ext_mV_2", (1, 1), "is in 'mV'"),
         ("AB", "AB,unit", ("1,nanostrain", "1,microstrain"), "several units"),
     ],

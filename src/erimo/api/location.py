@@ -147,7 +147,8 @@ def _sites(
     if names and not sites:
         raise InputError(f"{path}: it has none of the picks' stations, which are {lacking}")
     if len(sites) < len(names):
-        note(f"{path}: {len(names) - len(sites)} stations are not listed, and were left out: {lacking}")
+        cause = "are not listed, or are in several networks at once"
+        note(f"{path}: {len(names) - len(sites)} stations {cause}, and were left out: {lacking}")
     return sites
 
 

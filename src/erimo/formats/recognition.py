@@ -41,6 +41,13 @@ SIGNATURES = {
     "a HYPOINVERSE archive": r"(19|20)\d{10}[ \d]{6}[ S][ \d]{7}[ WE][ \d]{9}[^\n]{80}",
     "a HYPO71 or HYPOINVERSE station list": rf"[^\n]{{4,16}}\d{_MINUTES}[NS][ \d]{{2}}{_MINUTES}[EW]",
     "VELEST's station list": r"\s*\(a\d,f\d\.\d,a1,",
+    "NEIC's machine-readable EDR": r"HY\d{8} [ \d]{6}\.\d\d ",
+    "SCARDEC": r"\s*\d{4}( +\d\d?){4}( +[-\d.]+){3} *\n *[\d.]+ +[\d.]+E\+\d\d( +[-\d.]+){7} *\n",
+    "Seismic Handler's EVT": r"\s*Event ID +: [^\n]*\nStation code +:",
+    "FOCMEC's output": r"[^\n]*for program Focmec",
+    "VELEST's model": r"[^\n]*\n *\d+ +vel,depth",
+    "SEISAN's STATION0.HYP": r"\s*RESET TEST\(",
+    "HYPO71's phase cards": r"[^\n]{4}[IE ]P[UDC+ -][0-9 ][ \w][ \d]{10}[ \d]\d\.?\d\d",
     "Pyrocko's markers": r"# Snuffler Markers File",
     "Seismic Handler's ASCII": r"DELTA: [^\n]*\nLENGTH: ",
     "a HYPO71 summary": (
@@ -71,6 +78,7 @@ _BINARY_SIGNATURES = {
     "a picture": rb"\x89PNG|\xff\xd8\xff",
     "a tar archive": rb".{257}ustar",
     "Hi-net's WIN32": rb"\0\0\0\0[\x19\x20].[\1-\x12][\1-\x31][\0-\x23]",
+    "SEED": rb"\d{6}V 01[01]",
     "a PBO bottle file": rb"\x5d\x9d|\x9d\x5d",
 }
 
@@ -90,6 +98,10 @@ class Head:
         names = [name for name, start in _BINARY_SIGNATURES.items() if re.match(start, self.data, re.S)]
         names += [name for name, start in SIGNATURES.items() if re.match(start, self.text[:4000], re.S)]
         return names[0] if names else None
+
+    @property
+    def is_binary(self) -> bool:
+        return b"\0" in self.data and ("\0" in self.text or not self.text)
 
     @property
     def is_xml(self) -> bool:

@@ -1,10 +1,12 @@
 """Where a network's stations stand, from a table, FDSN station text, programs' lists or StationXML."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,20 +21,24 @@ from erimo.formats.table.layouts import FixedLayout
 from erimo.formats.table.measures import SECONDS, Doubt, Field
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Table
-from erimo.formats.table.time_text import parse_date, split_time, to_utc_ns
+from erimo.formats.table.time_text import evident_order, parse_date, split_time, to_utc_ns
 from erimo.formats.waveforms.merge import Note
-from erimo.physics.geodesy import Place
+from erimo.physics.geodesy import Place, route
 from erimo.text import quoted
 
 NETWORK = Field(("network", "net"), optional=True)
 _METRES = {"m": 1.0, "km": 1e3, "ft": 0.3048}
 _FDSN_HEADER = re.compile(r"(?i)#\s*network *\| *station *\|")
+_JOINED_NETWORK = re.compile(r"^([A-Z\d]{1,2})[-_ ]")
 _SEISMOMETER_CODES = "HLNP"
 _CODE, _DEGREES = r"(?!-?\d+\.\d)\w[\w.-]*", r"[-+]?\d{1,3}\.\d+"
 _MOST_RELIEF_KM = 5
 """No network spans more in height, and hardly a station stands higher."""
 _TALLEST_MAST_M = 10
+_SAME_SITE_M = 50
+"""P crosses this in about 0.01 s."""
 _STARTS = ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date", "from")
+_ENDS = ("end", "end_time", "end_date", "off_date", "to")
 _ABOVE_THE_SEA = ("masl", "height_asl", "elevation_asl", "altitude_asl")
 
 
@@ -75,9 +81,7 @@ _FIELDS = (
     LONGITUDE,
     NETWORK,
     replace(
-        _metres(
-            "elevation", "elev", "ele", "elv", "altitude", "alt", "height", "stel", "標高", *_ABOVE_THE_SEA
-        ),
+        _metres("elevation", "elev", "ele", "elv", "altitude", "alt", "height", "stel", *_ABOVE_THE_SEA),
         sea_side="above",
     ),
     _metres("ground_elevation", "surface_elevation"),
@@ -96,6 +100,7 @@ _FIELDS = (
     # Charts write it with either sign.
     replace(_metres("water_depth", limits=(-12_000, 12_000)), dispensable=True),
     Field(_STARTS, optional=True),
+    Field(_ENDS, optional=True),
     Field(("p_delay_s", "p_delay", "delay_s", "delay"), (-30, 30), optional=True, units=SECONDS),
     Field(("s_delay_s", "s_delay"), (-60, 60), optional=True, units=SECONDS),
 )
@@ -111,10 +116,12 @@ class Site:
     s_delay_s: float | None = None
     earlier: tuple[tuple[int, "Site"], ...] = ()
     """Where a station has moved: its former sites in order, each with the time at which the next began."""
+    span_ns: tuple[float, float] = field(default=(-math.inf, math.inf), compare=False)
+    """When the station worked, as far as its list says."""
 
     def at(self, time_ns: int) -> "Site":
         """The site of that time."""
-        return next((site for until_ns, site in self.earlier if time_ns < until_ns), self)
+        return next((site.at(time_ns) for until_ns, site in self.earlier if time_ns < until_ns), self)
 
 
 class _Epoch(NamedTuple):
@@ -123,10 +130,12 @@ class _Epoch(NamedTuple):
     place: str
     """In the file."""
     start: str | None
+    end: str | None
 
 
 def station_name(network: str | None, station: str) -> str:
-    """NET.STA, also from an id such as NET.STA.LOC.CHA."""
+    """NET.STA, also from an id such as NET.STA.LOC.CHA. SKHASH writes STA.LOC.CHA."""
+    station = re.sub(r"^(\w{3,})\.(--|\d\d)?\.\w{3}$", r"\1", station)
     station = ".".join(station.split(".")[:2]).strip(".")
     return (f"{network}.{station}" if network and "." not in station else station).upper()
 
@@ -141,9 +150,12 @@ def read_station_list(path: Path, *, note: Note, table: TableOptions | None = No
     for epoch in choose_reader(head, FORMATS, _from_table, "stations")(head, options, note):
         listed.setdefault(epoch.name, []).append(epoch)
     sites, faults = {}, []
+    starts = (epoch.start or "" for epochs in listed.values() for epoch in epochs)
+    order = next(filter(None, (evident_order(each.partition(" ")[0]) for each in starts)), None)
+    options = replace(options, date_order=options.date_order or order)
     for name, epochs in listed.items():
         try:
-            sites[name] = _latest(epochs, options)
+            sites[name] = replace(_latest(epochs, options), span_ns=_span_ns(epochs, options))
         except InputError as error:
             faults.append(error)
     if not sites:
@@ -160,20 +172,49 @@ def _latest(epochs: list[_Epoch], options: TableOptions) -> Site:
         return epochs[0].site
     by_start: dict[int, Site] = {}
     for each in epochs:
-        if by_start.setdefault(_start_ns(each, options), each.site) != each.site:
+        if not _are_alike(by_start.setdefault(_start_ns(each, options), each.site), each.site):
             raise InputError(f"{each.place}: station {quoted(each.name)} is listed above with other values")
+    return _in_turn(by_start)
+
+
+def _are_alike(one: Site, other: Site) -> bool:
+    """A station's sensors are often listed a few metres apart."""
+    across_m = 1e3 * route(epicentre=one.place, station=other.place).distance_km
+    is_near = math.hypot(across_m, one.elevation_m - other.elevation_m) < _SAME_SITE_M
+    return is_near and (one.p_delay_s, one.s_delay_s) == (other.p_delay_s, other.s_delay_s)
+
+
+def _in_turn(by_start: Mapping[int, Site]) -> Site:
     starts_ns = sorted(by_start)
     *former, last = (by_start[each] for each in starts_ns)
-    return replace(last, earlier=tuple(zip(starts_ns[1:], former, strict=True)))
+    return replace(last, earlier=(*zip(starts_ns[1:], former, strict=True), *last.earlier))
+
+
+def _span_ns(epochs: list[_Epoch], options: TableOptions) -> tuple[float, float]:
+    """An end such as `present` or 2599 leaves it open."""
+
+    def or_open(text: str | None, open_ns: float) -> float:
+        try:
+            return _time_ns(text or "", options)
+        except ValueError:
+            return open_ns
+
+    return min(or_open(each.start, -math.inf) for each in epochs), max(
+        or_open(each.end, math.inf) for each in epochs
+    )
 
 
 def _start_ns(epoch: _Epoch, options: TableOptions) -> int:
     try:
-        written = split_time(epoch.start or "1678-01-01")
-        zone = written.zone or options.time_zone or UTC
-        return to_utc_ns(parse_date(written.date, options.date_order), written.clock_ns, zone)
+        return _time_ns(epoch.start or "1678-01-01", options)
     except ValueError as error:
         raise InputError(f"{epoch.place}: station {quoted(epoch.name)}: its start {error}") from None
+
+
+def _time_ns(text: str, options: TableOptions) -> int:
+    written = split_time(text)
+    zone = written.zone or options.time_zone or UTC
+    return to_utc_ns(parse_date(written.date, options.date_order), written.clock_ns, zone)
 
 
 class _HypoddList(FixedLayout):
@@ -203,7 +244,7 @@ def _from_table(head: Head, options: TableOptions, note: Note, kind: type[Table]
         table=options,
         kind=kind,
         lenient=True,
-        subjects=("station", "sta", "site"),
+        subjects=("station",),
         is_standard=is_fdsn,
     ):
         elevation_m, remark = _sensor_elevation_m(row, is_fdsn)
@@ -214,7 +255,7 @@ def _from_table(head: Head, options: TableOptions, note: Note, kind: type[Table]
             p_delay_s=row["p_delay_s"] or 0.0,
             s_delay_s=row["s_delay_s"],
         )
-        yield _Epoch(station_name(row["network"], row["station"]), site, place, row["start"])
+        yield _Epoch(station_name(row["network"], row["station"]), site, place, row["start"], row["end"])
     for remark in filter(None, remarks):
         note(f"{head.path}: {remark}")
 
@@ -262,7 +303,8 @@ def _from_inventory(head: Head, _: TableOptions, note: Note) -> Iterator[_Epoch]
                 place=Place(float(each.latitude), float(each.longitude)),
                 elevation_m=float(each.elevation) - min(depths_m, default=0),
             )
-            yield _Epoch(name, site, str(head.path), str(each.start_date) if each.start_date else None)
+            start, end = (str(date) if date else None for date in (each.start_date, each.end_date))
+            yield _Epoch(name, site, str(head.path), start, end)
     if buried:
         note(f"{head.path}: put at the depth of their shallowest seismometer: {quoted(', '.join(buried))}")
 
@@ -277,11 +319,16 @@ FORMATS: list[Format[Callable[[Head, TableOptions, Note], Iterator[_Epoch]]]] = 
 
 
 def find_site(sites: Mapping[str, Site], name: str) -> Site | None:
-    """Either side may leave out the network, so long as only one station fits."""
+    """Either side may leave out the network, so long as only one station fits at any time."""
     name = name.upper()
     if name in sites:
         return sites[name]
     if "." in name:
         return sites.get(name.partition(".")[2])
     found = {site for listed, site in sites.items() if listed.partition(".")[2] == name}
-    return found.pop() if len(found) == 1 else None
+    if not found:
+        return find_site(sites, dotted) if (dotted := _JOINED_NETWORK.sub(r"\1.", name)) != name else None
+    first, *later = in_turn = sorted(found, key=lambda site: site.span_ns)
+    if any(before.span_ns[1] > after.span_ns[0] for before, after in pairwise(in_turn)):
+        return None
+    return _in_turn({-(2**63): first} | {int(each.span_ns[0]): each for each in later})

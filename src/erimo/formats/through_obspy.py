@@ -3,6 +3,8 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,8 +27,11 @@ EVENT_FORMATS = {
     "an IMS1.0 or ISF bulletin": "IMS10BULLETIN",
     "a GSE2 bulletin": "GSE2",
     "SeisComP XML": "SCML",
+    "NEIC's machine-readable EDR": "MCHEDR",
+    "SCARDEC": "SCARDEC",
+    "Seismic Handler's EVT": "EVT",
 }
-INVENTORY_FORMATS = {"StationXML": "STATIONXML", "SeisComP XML": "SCML"}
+INVENTORY_FORMATS = {"StationXML": "STATIONXML", "SeisComP XML": "SCML", "SEED": "SEED"}
 WAVEFORM_FORMATS = {
     "SLIST": "SLIST",
     "TSPAIR": "TSPAIR",
@@ -34,6 +39,8 @@ WAVEFORM_FORMATS = {
     "GSE2 waveforms": "GSE2",
     "Seismic Handler's ASCII": "SH_ASC",
 }
+_BINARY_WAVEFORMS = ("SEISAN", "GCF", "REFTEK130", "Y", "KINEMETRICS_EVT", "AH", "PDAS", "DMX")
+"""Not all of these begin with a mark, so ObsPy's own test for each is asked."""
 _SAC_HEADER_LINES = 30
 _MADE_UP_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
@@ -47,7 +54,18 @@ def has_stations(head: Head) -> bool:
 
 
 def has_waveforms(head: Head) -> bool:
-    return head.format_name in WAVEFORM_FORMATS
+    return head.format_name in WAVEFORM_FORMATS or _binary_waveforms(head) is not None
+
+
+def _binary_waveforms(head: Head) -> str | None:
+    if not head.is_binary or head.format_name or head.gzipped:
+        return None
+    for name in _BINARY_WAVEFORMS:
+        for test in entry_points(group=f"obspy.plugin.waveform.{name}", name="isFormat"):
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):
+                if test.load()(str(head.path)):
+                    return name
+    return None
 
 
 def read_events(head: Head, note: Note) -> Iterator[tuple[str, Element]]:
@@ -67,11 +85,12 @@ def read_inventory(head: Head, note: Note) -> Any:
 
 
 def read_stream(head: Head, note: Note) -> Any:
-    return _read(head, "read", WAVEFORM_FORMATS, note)
+    name = _binary_waveforms(head)
+    return _read(head, "read", {name: name} if name else WAVEFORM_FORMATS, note, name)
 
 
-def _read(head: Head, function: str, formats: Mapping[str, str], note: Note) -> Any:
-    path, name = head.path, head.format_name or ""
+def _read(head: Head, function: str, formats: Mapping[str, str], note: Note, name: str | None = None) -> Any:
+    path, name = head.path, name or head.format_name or ""
     if find_spec("obspy") is None:
         raise InputError(
             f"{path}: this is {name}, which Erimo reads through ObsPy; that comes with the extra `analysis`: "
@@ -84,7 +103,7 @@ def _read(head: Head, function: str, formats: Mapping[str, str], note: Note) -> 
         warnings.filterwarnings("ignore", "Sample spacing read from SAC")
         # A plain copy: ObsPy takes a name for a pattern or an address, and knows few encodings.
         copy = Path(folder, "file")
-        if head.is_xml:
+        if head.is_xml or head.is_binary or name == "SEED":
             with open_binary(path) as file:
                 copy.write_bytes(data := file.read())
             if b"<!DOCTYPE" in data.replace(b"\0", b""):

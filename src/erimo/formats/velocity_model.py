@@ -26,6 +26,7 @@ from erimo.processing.earth import layered_model
 
 MOST_LAYERS = 200
 _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
+_PER_SECOND = {"1/s": 1.0, "km/s/km": 1.0}
 _DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
 _DEEPEST_SEA_KM, _DEEPEST_CRUST_KM, _DEEPEST_KM = 11, 100, 800
 _SLOWEST_KM_S_BELOW_KM = {_DEEPEST_CRUST_KM: 5, 300: 7}
@@ -45,7 +46,7 @@ _TOP = Field(
     units=KILOMETRES,
     doubts=(
         Doubt(
-            lambda depths, _: depths[0] > 0,
+            lambda depths, _: min(depths[0], depths[-1]) > 0,
             "the first is below the surface, so these may be the layers' bottoms",
             ("bottom", "top", "thickness"),
             refuses=_cannot_be_tops,
@@ -66,8 +67,13 @@ _TOP = Field(
     },
 )
 _FIELDS = (
-    Field(("vp_km_s", "vp", "p_velocity", "p_vel"), (0.1, 15), units=_SPEED),
-    Field(("vs_km_s", "vs", "s_velocity", "s_vel"), (0, 10), optional=True, units=_SPEED),
+    Field(("vp_km_s", "vp", "p_velocity", "p_vel", "vp_velocity"), (0.1, 15), units=_SPEED),
+    Field(
+        ("vs_km_s", "vs", "s_velocity", "s_vel", "velocity_s", "vs_velocity"),
+        (0, 10),
+        optional=True,
+        units=_SPEED,
+    ),
     Field(("vp_vs", "vp/vs", "vp/vs_ratio", "vp_vs_ratio"), (1.1, 20), optional=True, dispensable=True),
     Field(
         ("density_kg_m3", "density", "rho", "dens"),
@@ -76,6 +82,7 @@ _FIELDS = (
         units=_DENSITY,
         dispensable=True,
     ),
+    *(Field((f"{wave}_gradient", f"{wave}_grad"), (-1, 5), True, _PER_SECOND) for wave in ("vp", "vs")),
     Field(("qp", "qa"), (1, 1e9), optional=True, dispensable=True),
     Field(("qs", "qb"), (1, 1e9), optional=True, dispensable=True),
 )
@@ -90,7 +97,7 @@ FORMATS: list[Format[type[Table]]] = [Format(is_taup_model, TaupTable)]
 def read_layers(
     path: Path, *, note: Note, table: TableOptions | None = None, vp_vs: float = 1.77, trusting: bool = False
 ) -> tuple[Layer, ...]:
-    """One row for each layer, from the top down. `vp_vs` serves where the file has no vs and no ratio.
+    """One row for each layer, in order of depth. `vp_vs` serves where the file has no vs and no ratio.
 
     If a depth is repeated, the rows are nodes, between which the speeds change linearly.
     If `trusting`, a model that can be used is never refused for being unlikely.
@@ -100,8 +107,11 @@ def read_layers(
     derived = 0
     only_noted = [replace(each, refuses=lambda *_: False) for each in _TOP.doubts]
     fields = [*_FIELDS, replace(_TOP, doubts=only_noted) if trusting else _TOP]
-    records = read_records(path, fields, note=note, table=table, kind=kind, is_standard=kind is TaupTable)
-    for place, row in list(records):
+    is_taup = kind is TaupTable
+    records = list(
+        read_records(path, fields, note=note, table=table, kind=kind, subjects=["layer"], is_standard=is_taup)
+    )
+    for place, row in records[::-1] if _is_from_the_bottom_up([row for _, row in records]) else records:
         top_km, vp, ratio = row["top_km"], row["vp_km_s"], row.pop("vp_vs")
         vs = row["vs_km_s"] or vp / (ratio or vp_vs)
         # GrowClust writes 0 for a vs that follows from vp. In water it is true, and no layer can have it.
@@ -129,14 +139,38 @@ def read_layers(
         rows.append({**row, "vs_km_s": vs})
     if derived:
         note(f"{path}: {derived} layers have no vs_km_s, and were given vp / {vp_vs:g}")
-    if kind is TaupTable or len({row["top_km"] for row in rows}) < len(rows):
-        nodes, rows = len(rows), _layers_between(rows)
+    count, rows = len(rows), _with_bottoms(path, rows)
+    if is_taup or len({row["top_km"] for row in rows}) < len(rows):
+        rows = _layers_between(rows)
         if len(rows) > MOST_LAYERS:
             raise InputError(
                 f"{path}: its gradients need over {MOST_LAYERS} layers; leave out the deep nodes"
             )
-        note(f"{path}: the {nodes} rows were read as nodes of linear gradients, and make {len(rows)} layers")
+        note(f"{path}: the {count} rows were read as nodes of linear gradients, and make {len(rows)} layers")
     return tuple(Layer.model_construct(**row) for row in rows)
+
+
+def _is_from_the_bottom_up(rows: list[dict[str, Any]]) -> bool:
+    """Elevations fall down a table too, but they pass below zero while the speeds rise."""
+    tops_km = [row["top_km"] for row in rows]
+    is_rising = tops_km == sorted(tops_km, reverse=True) and tops_km[0] > tops_km[-1]
+    return is_rising and rows[0]["vp_km_s"] > rows[-1]["vp_km_s"]
+
+
+def _with_bottoms(path: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Takes out the gradients. If any is given, each layer but the last gets a node at its bottom."""
+    gradients = [(row.pop("vp_gradient") or 0, row.pop("vs_gradient")) for row in rows]
+    if not any(map(any, gradients[:-1])):
+        return rows
+    nodes = []
+    for (row, below), (of_vp, of_vs) in zip(pairwise(rows), gradients, strict=False):
+        thickness_km, vp, vs = below["top_km"] - row["top_km"], row["vp_km_s"], row["vs_km_s"]
+        of_vs = of_vp * vs / vp if of_vs is None else of_vs
+        speeds = {"vp_km_s": vp + of_vp * thickness_km, "vs_km_s": vs + of_vs * thickness_km}
+        if not _SLOWEST_KM_S <= speeds["vs_km_s"] < speeds["vp_km_s"] <= 15:
+            raise InputError(f"{path}: the gradients below {row['top_km']:g} km lead to impossible speeds")
+        nodes += [row, row | speeds | {"top_km": below["top_km"]}]
+    return [*nodes, rows[-1]]
 
 
 def _layers_between(nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:

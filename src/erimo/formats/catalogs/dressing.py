@@ -5,8 +5,8 @@ import unicodedata
 
 from erimo.formats.table.reader import Column, Rows
 
-_ENDING = re.compile(r"(?i)(?<=\d) ?(km|[*fg])$")
-"""A depth's unit, or a mark that it was fixed."""
+_ENDING = re.compile(r"(?i)(?<=\d) ?[*fg]$")
+"""A mark that a depth was fixed."""
 
 
 def undressed(rows: Rows, column: Column) -> Rows:

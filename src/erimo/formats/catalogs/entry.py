@@ -1,17 +1,23 @@
 """One event of a catalogue, whatever the file's format."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 
 EARTHQUAKE = "earthquake"
 WITHDRAWN = "not existing"
+UNASSOCIATED = "-1"
+"""The id that associators give to picks of no event."""
 _ALSO_EARTHQUAKES = {
     *("", "null", "not reported", "not set", "unknown", "undefined", "uk"),
     *("induced or triggered event", "outside of network interest", "tectonic", "local", "regional"),
     # The ISC's codes for known, suspected, felt and damaging ones, and California's for local to teleseismic.
     *("eq", "ke", "se", "fe", "de", "le", "re", "ts"),
-    *("induced", "vt", "volcano-tectonic", "volcano tectonic"),
+    *("induced", "vt", "volcano-tectonic", "volcano tectonic", "quake"),
 }
+_EARTHQUAKE_WORD = re.compile(
+    r"earthquake|beben|s[ée]isme|\bsismo|terremoto|deprem|gempa|aardbeving|землетрясение|地震|지진"
+)
 _WITHDRAWN_STATUSES = ("deleted", "rejected", "duplicate", "withdrawn")
 _LIMITS = {
     "latitude": (-90, 90),
@@ -69,5 +75,5 @@ def is_withdrawn(status: str | None) -> bool:
 def event_type(text: str) -> str:
     """In QuakeML's words. An event of no stated type is an earthquake."""
     words = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").casefold().split())
-    says_so = "earthquake" in words and not words.startswith(("not ", "non"))
+    says_so = _EARTHQUAKE_WORD.search(words) and not words.startswith(("not ", "non", "no ", "kein", "非"))
     return EARTHQUAKE if says_so or words in _ALSO_EARTHQUAKES else words

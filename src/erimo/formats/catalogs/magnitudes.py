@@ -11,12 +11,14 @@ from erimo.formats.catalogs.dressing import undressed
 from erimo.formats.table.fields import or_none
 from erimo.formats.table.measures import Field, MeasureReader
 from erimo.formats.table.reader import Column, Rows, Table
+from erimo.formats.table.words import words_of
 
 _SCALES = ("mw", "mj", "mjma", "ml", "ms", "mb", "md")
 MAGNITUDE = Field(
     (
         *("magnitude", "mag", "m", "マグニチュード", "pref-mag", "pref_mag", "mt_magnitude", "jma_magnitude"),
         *_SCALES,
+        *(f"magnitude_{scale}" for scale in _SCALES),
         *("moment_magnitude", "local_magnitude", "mag1", "magnitude1", "mag2", "magnitude2"),
     ),
     usual=(-5, 9.6),
@@ -101,5 +103,5 @@ class MagnitudeReader:
 
 
 def _scale_in_heading(column: Column) -> str | None:
-    names = (column.key, column.unit.lower(), column.heading.lower())
+    names = (column.key, *words_of(column.unit.lower()), *words_of(column.heading.lower()))
     return next((each.capitalize() for each in names if each in _SCALES), None)

@@ -8,15 +8,20 @@ from typing import Any
 from erimo.formats.table.numbers import is_missing
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
+from erimo.formats.table.times import TIME_HEADINGS
 from erimo.formats.waveforms.merge import Note
 
-PHASE_HEADINGS = ("phase", "phase_type", "phase_hint", "phase_name", "type")
+PHASE_HEADINGS = ("phase", "phase_type", "phase_hint", "phase_name", "iscphase", "type")
 _TIME = "arrival_time"
-TIME_NAMES = (_TIME, "phase_time", "pick_time", "peak_time")
+TIME_NAMES = (_TIME, "phase_time", "pick_time", "peak_time", "phase_arrival_time", "onset_time")
+TRAVEL_TIME = "travel_time"
+_TIMINGS = (_TIME, "second", TRAVEL_TIME)
 _NO_PICK = "-1"
 """QuakeMigrate's mark."""
 _FOR_EACH_WAVE = {
     _TIME: ("{}_arrival_time", "{}_time", "{}_arrival", "{}_pick", "t{}", "{}"),
+    "second": ("{}_sec",),
+    TRAVEL_TIME: ("{}_travel_time",),
     "weight": ("{}_weight",),
     # EQTransformer's p_uncertainty is that of its probability, not of the time.
     "sigma_s": ("{}_sigma_s", "{}_uncertainty_s"),
@@ -30,28 +35,38 @@ def _headings(name: str, wave: str) -> list[str]:
 class PickTable(Table):
     """A table with no column of phases is given one, and a row for each wave that has a time."""
 
+    SECONDS_LIMIT = 1000
+    """Phase lists count all the picks of an event from one minute."""
+
     def __init__(
         self, path: Path, expected: Iterable[str], options: TableOptions, note: Note, **others: Any
     ) -> None:
         wide = [each for name in _FOR_EACH_WAVE for wave in "PS" for each in _headings(name, wave)]
-        super().__init__(path, [*expected, *wide], options, note, **others)
+        super().__init__(path, [*expected, *wide, "origin_time"], options, note, **others)
         self._width = len(self.columns)
         self._waves: dict[str, list[Column | None]] = {}
         """For each wave, the file's own column behind each added one."""
-        if self.named(*PHASE_HEADINGS) or not self.named(*_headings(_TIME, "P")):
-            return
-        names = [name for name in _FOR_EACH_WAVE if self.named(*_headings(name, "P"))]
+        timings = [name for name in _TIMINGS if self.named(*_headings(name, "P"))]
+        if timings and not self.named(*PHASE_HEADINGS):
+            self._add_columns(timings[0])
+        if self.named(TRAVEL_TIME) and not self.named(*TIME_NAMES, *TIME_HEADINGS):
+            self.columns = tuple(
+                replace(each, key="time") if each.key == "origin_time" else each for each in self.columns
+            )
+
+    def _add_columns(self, timing: str) -> None:
+        names = [timing, *(name for name in ("weight", "sigma_s") if self.named(*_headings(name, "P")))]
         self._waves = {wave: [self.find(*_headings(name, wave)) for name in names] for wave in "PS"}
+        self._p_time = self.named(*_headings(timing, "P"))[0]
         time, *rest = (self._namer.column(at, name) for at, name in enumerate([*names, "phase"], self._width))
-        self._p_time = self.named(*_headings(_TIME, "P"))[0]
         self.columns += (replace(time, unit=self._p_time.unit, chosen=True), *rest)
 
     def sample(self, column: Column) -> list[str]:
-        if column.key not in TIME_NAMES:
-            return super().sample(column) if column.index < self._width else []
-        return list(
-            filter(self._is_pick, super().sample(column if column.index < self._width else self._p_time))
-        )
+        if column.index > self._width:
+            return []
+        cells = super().sample(column if column.index < self._width else self._p_time)
+        is_timing = column.key in TIME_NAMES or column.index == self._width
+        return list(filter(self._is_pick, cells)) if is_timing else cells
 
     def _is_pick(self, time: str) -> bool:
         return time.strip() != _NO_PICK and not is_missing(time, self.options)

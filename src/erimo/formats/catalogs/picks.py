@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from erimo.blocks import Floats
 from erimo.errors import InputError
-from erimo.formats.catalogs.entry import is_withdrawn
+from erimo.formats.catalogs.entry import UNASSOCIATED, is_withdrawn
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
-from erimo.formats.catalogs.pick_table import PHASE_HEADINGS, TIME_NAMES, PickTable
+from erimo.formats.catalogs.pick_table import PHASE_HEADINGS, TIME_NAMES, TRAVEL_TIME, PickTable
 from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
@@ -23,13 +24,12 @@ from erimo.formats.table.stray_rows import BadRows
 from erimo.formats.waveforms.merge import Note
 from erimo.physics.travel_times.layers import Phase
 from erimo.text import quoted
-from erimo.times import parse_time
+from erimo.times import NS_PER_S, parse_time
 
 _WAVES: tuple[Phase, ...] = ("P", "S")
 _FIRST_ARRIVALS = {wave + path: wave for wave in _WAVES for path in ("", "G", "N", "B", "*", "1")}
 _ONSETS = "IE"
 """Impulsive and emergent, as in iP."""
-_UNASSOCIATED = "-1"
 
 
 def _are_codes(weights: Floats, phases: Iterable[str | None]) -> bool:
@@ -55,13 +55,18 @@ _WEIGHT = Field(
     other_forms={"weight_code": lambda codes: np.clip(1 - codes / 4, 0, 1)},
 )
 _FIELDS = (
-    Field((*STATION.names, "trace_id", "id", "name")),
+    Field((*STATION.names, "trace_id", "seed_id", "waveform_id", "nslc", "id", "name")),
     Field(PHASE_HEADINGS),
-    Field(("event_id", "event", "evid", "event_index", "event_idx"), optional=True, in_all_or_none=True),
+    Field(
+        ("event_id", "event", "evid", "event_index", "event_idx", "event_name"),
+        optional=True,
+        in_all_or_none=True,
+    ),
     NETWORK,
     STATUS,
     _WEIGHT,
     Field(("sigma_s", "uncertainty_s", "uncertainty", "sigma"), (0, 100), optional=True, units=SECONDS),
+    Field((TRAVEL_TIME,), (0, 3000), optional=True, units=SECONDS, dispensable=True),
     # Pickers write -1 here for none.
     Field(("pick_error",), (0, 1e9), optional=True, units=SECONDS, dispensable=True),
 )
@@ -88,7 +93,7 @@ def read_picks(path: Path, *, note: Note, table: TableOptions | None = None) -> 
     events: dict[str, dict[tuple[str, Phase], Pick]] = {}
     left_out: Counter[str] = Counter()
     for event_id, pick in rows:
-        if event_id == _UNASSOCIATED:
+        if event_id == UNASSOCIATED:
             left_out["of no event (event_id -1)"] += 1
             continue
         picks = events.setdefault(event_id, {})
@@ -128,11 +133,25 @@ def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: 
     return Pick(station=station, phase=phase, time_ns=time_ns, weight=weight or 1.0, sigma_s=sigma_s or None)
 
 
+def _add_travel_times(rows: list[dict[str, Any]], path: Path, note: Note) -> None:
+    """Where each event has one time but its picks have several travel times, that time is its origin's."""
+    origins = {(row["event_id"], row["time_ns"]) for row in rows}
+    travel_times_s = {row[TRAVEL_TIME] for row in rows}
+    if len(origins) == len(dict(origins)) < len(travel_times_s) and None not in travel_times_s:
+        note(f"{path}: arrival times were made from the origin times and the travel times")
+        for row in rows:
+            row["time_ns"] += round(row[TRAVEL_TIME] * NS_PER_S)
+
+
 def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[_Row]:
     path, has_ids = head.path, None
-    for place, row in read_records(
-        path, _FIELDS, note=note, table=table, time_names=TIME_NAMES, kind=PickTable, lenient=True
-    ):
+    rows = list(
+        read_records(
+            path, _FIELDS, note=note, table=table, time_names=TIME_NAMES, kind=PickTable, lenient=True
+        )
+    )
+    _add_travel_times([row for _, row in rows], path, note)
+    for place, row in rows:
         if has_ids is None:
             has_ids = row["event_id"] is not None
             if not has_ids:
@@ -154,6 +173,8 @@ def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[
 
 def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_Row]:
     bad, count = BadRows(tolerated=True), 0
+    # hypoDD's are from 0 to 1. Agencies scale theirs as they please, so only a zero means anything.
+    has_weights = head.format_name == "hypoDD's phase file"
     for place, event in event_elements(head, note):
         event_id = short_event_id(event) or place
         arrivals = {
@@ -169,26 +190,30 @@ def _quakeml_rows(head: Head, _: TableOptions | None, note: Note) -> Iterator[_R
                 yield event_id, "marked rejected"
             else:
                 try:
-                    yield event_id, _quakeml_pick(pick, Element("none") if arrival is None else arrival)
+                    yield (
+                        event_id,
+                        _quakeml_pick(pick, Element("none") if arrival is None else arrival, has_weights),
+                    )
                 except (ValueError, InputError) as error:
                     bad.add(count, InputError(f"{head.path}: {place}: in a pick of this event, {error}"))
     bad.refuse_if_many(count)
     bad.tell(note, "the pick was left out")
 
 
-def _quakeml_pick(pick: Element, arrival: Element) -> Pick | str:
+def _quakeml_pick(pick: Element, arrival: Element, has_weights: bool) -> Pick | str:
     stream = pick.find("waveformID")
     if stream is None or not (code := stream.get("stationCode", "").strip()):
         return "with no station"
-    sigma_s = float(pick.findtext("time/uncertainty", "").strip() or 0)
-    if not 0 <= sigma_s <= 100:
+    # NonLinLoc writes -1 for none, and hypoDD a minus to keep a pick from being dropped.
+    sigma_s = max(float(pick.findtext("time/uncertainty", "").strip() or 0), 0)
+    if not sigma_s <= 100:
         raise ValueError(f"the uncertainty {sigma_s:g} is outside 0 to 100")
+    weight = abs(float(arrival.findtext("timeWeight", "").strip() or 1))
     return _pick(
         station_name(stream.get("networkCode", "").strip(), code),
         arrival.findtext("phase", "").strip() or pick.findtext("phaseHint", "").strip(),
         parse_time(pick.findtext("time/value", "")),
-        # Agencies scale their weights as they please, so only a zero means anything.
-        float(float(arrival.findtext("timeWeight", "").strip() or 1) != 0),
+        weight if has_weights and weight < 1 else float(weight != 0),
         sigma_s,
     )
 

@@ -10,13 +10,16 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from erimo.errors import InputError
+from erimo.formats.catalogs.entry import UNASSOCIATED
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
+from erimo.formats.catalogs.polarity_weights import WEIGHT_FIELDS, settle_weights
 from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.catalogs.takeoffs import TAKEOFF_FIELDS, settle_takeoffs
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
 from erimo.formats.table.fields import STATION, read_records
 from erimo.formats.table.measures import Doubt, Field
+from erimo.formats.table.numbers import read_flag
 from erimo.formats.table.options import TableOptions
 from erimo.formats.waveforms.merge import Note
 from erimo.text import quoted
@@ -51,15 +54,14 @@ _REVERSED = tuple(
     for form in ("{}", "is_{}", "polarity_{}", "{}_polarity", "station_{}")
 )
 _FIELDS = (
-    Field(("event_id", "eventid", "event", "evid", "id"), optional=True, in_all_or_none=True),
+    Field(("event_id", "eventid", "event", "evid", "id", "event_number"), optional=True, in_all_or_none=True),
     STATION,
     Field(("polarity", "p_polarity", "first_motion", "pol", "phase_polarity", "fm"), optional=True),
     *_ANGLES,
     *TAKEOFF_FIELDS,
     Field(("onset_quality", "onset"), optional=True),
     NETWORK,
-    # Not plain `weight`, which is as often a picker's code with 0 for the best.
-    Field(("polarity_weight",), (0, 1), optional=True),
+    *WEIGHT_FIELDS,
     Field(("to_reverse",), optional=True),
     Field(_REVERSED, optional=True),
 )
@@ -68,10 +70,6 @@ _POLARITIES = {
     **dict.fromkeys(("+", "c", "u", "up", "compression", "positive", "押し"), 1),
     **dict.fromkeys(("-", "d", "down", "dilatation", "dilation", "negative", "引き"), -1),
     **_UNREAD,
-}
-_FLAGS = {
-    **dict.fromkeys(("", "0", "false", "f", "no", "n", "normal", "-", "nan", "none"), False),
-    **dict.fromkeys(("1", "true", "t", "yes", "y", "r", "reversed", "x"), True),
 }
 _ONSETS = {"i": 0, "impulsive": 0, "-": 0, "e": 1, "emergent": 1, "questionable": 1, **_UNREAD}
 
@@ -100,8 +98,11 @@ def read_polarities(path: Path, *, note: Note, table: TableOptions) -> dict[str,
     head = read_head(path, table)
     read = choose_reader(head, FORMATS, _from_table, "first motions")
     events: dict[str, list[FirstMotion]] = {}
-    unread = repeated = 0
+    unread = repeated = unassociated = 0
     for event_id, motion in read(head, table, note):
+        if event_id == UNASSOCIATED:
+            unassociated += 1
+            continue
         motions = events.setdefault(event_id, [])
         if not motion.polarity:
             unread += 1
@@ -116,7 +117,11 @@ def read_polarities(path: Path, *, note: Note, table: TableOptions) -> dict[str,
             else "no P pick has a polarity"
         )
         raise InputError(f"{path}: no first motions were found; {hint}")
-    for count, cause in ((unread, "have no polarity"), (repeated, "are repeated")):
+    for count, cause in (
+        (unread, "have no polarity"),
+        (repeated, "are repeated"),
+        (unassociated, "are of no event (-1)"),
+    ):
         if count:
             note(f"{path}: {count} readings {cause}, and were left out")
     return events
@@ -133,6 +138,7 @@ def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple
 
     rows = list(read_records(path, _FIELDS, note=note, table=options, lenient=True, complete=decode))
     settle_takeoffs(head, [row for _, row in rows], note)
+    settle_weights(path, [row for _, row in rows], note)
     if not (named := any(row["event_id"] for _, row in rows)):
         note(f"{path}: there is no event_id, so all rows were taken as one event")
     written = Counter(row["polarity"] for _, row in rows if row["polarity"])
@@ -159,12 +165,12 @@ def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple
 
 def _is_to_reverse(place: str, row: Mapping[str, Any]) -> bool:
     """A mark of a reversed sensor does not say whether its polarity has been put right already."""
-    if _FLAGS.get((row["reversed"] or "").casefold()) is not False:
+    if read_flag(row["reversed"] or "") is not False:
         raise InputError(
             f"{place}: the sensor is marked as reversed; if its polarity is as recorded, give "
             "--column to_reverse=HEADING, and if that is corrected already, --column unused=HEADING"
         )
-    if (flag := _FLAGS.get((row["to_reverse"] or "").casefold())) is None:
+    if (flag := read_flag(row["to_reverse"] or "")) is None:
         raise InputError(f"{place}: to_reverse: {quoted(row['to_reverse'])} is not 1, 0, true or false")
     return flag
 

@@ -12,7 +12,7 @@ from erimo.formats.catalogs.entry import EARTHQUAKE, WITHDRAWN, Entry, Unusable
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
 from erimo.formats.catalogs.jma import is_jma_hypocentres, jma_entries
 from erimo.formats.catalogs.quakeml import quakeml_entries
-from erimo.formats.catalogs.relocations import GrowclustCatalog, HypoddCatalog
+from erimo.formats.catalogs.relocations import GrowclustCatalog, GrowclustEvents, HypoddCatalog, HypoddEvents
 from erimo.formats.catalogs.table import table_entries
 from erimo.formats.catalogs.zmap import ZmapTable, is_zmap
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
@@ -42,7 +42,9 @@ FORMATS: list[Format[Reader]] = [
     Format(lambda head: is_jma_hypocentres(head.text), lambda head, *_: jma_entries(head.path)),
     Format(is_zmap, partial(_table, kind=ZmapTable)),
     Format(HypoddCatalog.matches, partial(_table, kind=HypoddCatalog)),
+    Format(HypoddEvents.matches, partial(_table, kind=HypoddEvents)),
     Format(GrowclustCatalog.matches, partial(_table, kind=GrowclustCatalog)),
+    Format(GrowclustEvents.matches, partial(_table, kind=GrowclustEvents)),
 ]
 """Anything else is read as a table."""
 
@@ -91,10 +93,24 @@ def read_catalog(
         if not earthquakes and any(cause.startswith("of type") for cause in left_out):
             causes += "; if these are earthquakes, set the column of types aside with --column unused=HEADING"
         note(f"{path}: {left_out.total()} of {left_out.total() + len(earthquakes)} events left out: {causes}")
+    _doubt_depths(path, earthquakes, note)
     return Catalog(
         sorted(earthquakes, key=lambda entry: entry.time_ns),
         [entry.id for entry in distinct.values() if entry.id and entry.type == WITHDRAWN],
     )
+
+
+def _doubt_depths(path: Path, earthquakes: list[Entry], note: Note) -> None:
+    """A mine's depths in metres may all be possible as km, but no network sees such small events so deep."""
+    unseen = sum(
+        (each.depth_km or 0) > 300 and each.magnitude is not None and each.magnitude < 2
+        for each in earthquakes
+    )
+    if unseen > MOST_LEFT_OUT * len(earthquakes):
+        note(
+            f"{path}: {unseen} events are below magnitude 2 yet deeper than 300 km; "
+            "if the depths are in metres, give --column depth_m=HEADING"
+        )
 
 
 def _report_unusable(path: Path, unusable: list[Unusable], sound: int, note: Note) -> None:

@@ -11,7 +11,14 @@ import numpy as np
 from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.catalogs.dressing import undressed
-from erimo.formats.catalogs.entry import EARTHQUAKE, WITHDRAWN, Entry, Unusable, event_type, is_withdrawn
+from erimo.formats.catalogs.entry import WITHDRAWN, Entry, Unusable, event_type, is_withdrawn
+from erimo.formats.catalogs.event_types import (
+    TYPE_HEADINGS,
+    find_types,
+    read_types,
+    scales_headed_type,
+    worded,
+)
 from erimo.formats.catalogs.magnitudes import MAGNITUDE, MagnitudeReader, magnitude_columns
 from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coordinate_names, find_coordinate
 from erimo.formats.table.fields import STATUS, or_none, read_texts
@@ -23,6 +30,7 @@ from erimo.formats.table.measures import (
     find_measure,
     split_sea_side,
     unit_factor,
+    with_units,
 )
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.options import TableOptions
@@ -35,7 +43,7 @@ from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.text import UNDECODED
 
 _TIME = ("origin_time", "origintime", "event_time", "ot")
-_SUBJECTS = ("origin", "ori", "event", "source", "hypo", "hypocentral", "focal", "preferred")
+_SUBJECTS = ("origin", "event", "source", "hypocentre", "epicentre", "preferred")
 _DEEPEST_KM = 800
 _HIGHEST_KM = 5
 """Only under the highest volcanoes does an earthquake lie further above the sea."""
@@ -54,7 +62,19 @@ def _points_upward(depths: Floats) -> bool:
 
 
 _DEPTH = Field(
-    ("depth_km", "depth/km", "depth", "dep", "depth_m", "深さ", "jma_depth", "depr", "depth_positive_down"),
+    (
+        "depth_km",
+        "depth/km",
+        "depth",
+        "dep",
+        "depth_m",
+        "jma_depth",
+        "depr",
+        "depth_positive_down",
+        "depth_bsl",
+        "centroid_depth",
+        "cd",
+    ),
     units=KILOMETRES,
     usual=(-9, _DEEPEST_KM),
     doubts=(
@@ -90,7 +110,7 @@ _TEXTS = {
     "id": ("event_id", "eventid", "id", "evid", "publicid", "eqid", "eid", "cusp_id"),
     "status": STATUS.names,
     "magnitude_type": ("magnitude_type", "magtype", "mag_type", "magnitudetype", "magt", "mtype"),
-    "type": ("event_type", "eventtype", "etype", "evtype", "ev_type", "et", "type"),
+    "type": TYPE_HEADINGS,
 }
 _ANGLES = ("strike_deg", "dip_deg", "rake_deg")
 _DYNE_CM = 1 / DYNE_CM_PER_NEWTON_M
@@ -102,8 +122,6 @@ _UNITS = {
 }
 _JMA_COLUMNS = {"date": "地震の発生日", "time": "地震の発生時刻"}
 _ISC_HEADER = re.compile(r"AUTHOR *,TYPE *,MAG *\n")
-_BLAST = re.compile("blast|explosion")
-_MAGNITUDE_TYPE = re.compile(r"m[a-z_]{0,4}", re.I)
 
 
 def read_table(
@@ -122,6 +140,7 @@ def table_entries(
     """`head` is the start of the file, by which its layout is known."""
     expected = ["time", *(names[0] for names in _NUMBERS.values()), *TIME_HEADINGS, *_TIME]
     expected += [name for names in (*_NUMBERS.values(), *_TEXTS.values()) for name in names]
+    expected += [each for name, units in _UNITS.items() for each in with_units(_NUMBERS[name], units)]
     kind = _IscTable if _ISC_HEADER.search(head) else kind
     table = kind(path, expected, _options_for_layout(head, options), note, subjects=_SUBJECTS)
     times, columns = TimeReader(table, *_TIME), _find_columns(table)
@@ -183,19 +202,13 @@ class _IscTable(Table):
 def _find_columns(table: Table) -> dict[str, Column]:
     columns = {name: find_coordinate(table, _NUMBERS[name]) for name in HEMISPHERES}
     columns["magnitude"] = next(iter(magnitude_columns(table)), None)
-    columns["magnitude_type"] = table.use(next(iter(table.named(*_TEXTS["magnitude_type"])), None))
+    columns["magnitude_type"] = table.use(next(worded(table, *_TEXTS["magnitude_type"]), None))
     columns["status"] = table.use(next(iter(table.named(*STATUS.names)), None))
     # In ISC-GEM, `strike` is that of the error ellipse and `type` that of the tensor.
     is_isc_gem = bool(table.named("smajax"))
-    for column in () if is_isc_gem else table.named(*_TEXTS["type"]):
-        cells = table.sample(column)
-        if cells and all(re.fullmatch(r"[-+\d.]+", cell) for cell in cells):
-            continue  # Each agency has its own numbers for types, so the column is named as not used.
-        beside_magnitude = column.key == "type" and table.after(column, "mag") and not cells
-        is_scale = beside_magnitude or (cells and all(map(_MAGNITUDE_TYPE.fullmatch, cells)))
-        name = "magnitude_type" if is_scale and column.key == "type" else "type"
-        columns[name] = columns.get(name) or table.use(column)
-    columns["type"] = columns.get("type") or table.use(_names_blasts(table))
+    if not is_isc_gem:
+        columns["magnitude_type"] = columns["magnitude_type"] or scales_headed_type(table)
+    columns["type"] = find_types(table, by_heading=not is_isc_gem)
     columns["id"] = table.find(*_TEXTS["id"])
     for name, units in _UNITS.items():
         if not (is_isc_gem and name == "strike_deg" and not table.named("str1")):
@@ -206,24 +219,11 @@ def _find_columns(table: Table) -> dict[str, Column]:
     return {name: column for name, column in columns.items() if column}
 
 
-def _names_blasts(table: Table) -> Column | None:
-    """A column of types under any heading, known by holding only earthquakes and explosions."""
-    for column in table.columns:
-        types = {event_type(cell) for cell in table.sample(column)}
-        is_free = not (column.chosen or table.is_used(column))
-        if (
-            is_free
-            and EARTHQUAKE in types
-            and len(types) > 1
-            and all(map(_BLAST.search, types - {EARTHQUAKE}))
-        ):
-            return column
-    return None
-
-
 def _reader(table: Table, name: str, column: Column, is_standard: bool) -> Callable[[Rows], list[Any]]:
     if name == "id":
         return lambda rows: read_texts(table, rows, column)
+    if name == "type":
+        return lambda rows: read_types(column, map(_text, rows.cells[column.index]))
     if name in _TEXTS:
         return lambda rows: [_text(cell) or None for cell in rows.cells[column.index]]
     if name in HEMISPHERES:

@@ -1,24 +1,36 @@
 """Whether a table measures take-off angles from the downward vertical, or like SKHASH from the upward one."""
 
+import re
 from collections import Counter
 from typing import Any
 
 from erimo.formats.recognition import Head
 from erimo.formats.table.fields import KILOMETRES, Field
+from erimo.formats.table.words import words_of
 from erimo.formats.waveforms.merge import Note
 
 TAKEOFF_FIELDS = (
-    Field(("takeoff_from_up", "takeoff_angle_from_up"), (0, 180), optional=True),
-    Field(("takeoff_from_down", "takeoff_angle_from_down"), (0, 180), optional=True),
+    *(
+        Field(
+            (f"takeoff_from_{side}", f"takeoff_angle_from_{side}", f"takeoff_deg_from_{side}"), (0, 180), True
+        )
+        for side in ("up", "down")
+    ),
     Field(
-        ("distance_km", "sr_dist_km", "dist_km", "epicentral_km"),
+        ("distance_km", "sr_dist_km", "dist_km", "epicentral_km", "epicentral_distance"),
         (0, 1e5),
         True,
         KILOMETRES,
         dispensable=True,
     ),
     Field(("distance", "dist", "distance_deg", "delta"), (0, 1e8), optional=True, dispensable=True),
-    Field(("origin_depth_km", "depth_km", "event_depth_km"), (-1e4, 1e6), optional=True, dispensable=True),
+    Field(
+        ("origin_depth_km", "depth_km", "event_depth_km", "source_depth", "event_depth", "focal_depth"),
+        (-1e4, 1e6),
+        True,
+        KILOMETRES,
+        dispensable=True,
+    ),
 )
 _FEWEST_VOTES = 3
 _LEAST_TURN_DEG = 2
@@ -35,7 +47,10 @@ def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
     may_be_upward = is_skhash or clear == ["up"]
     if not is_skhash and all(map(_may_be_in_a_mine, rows)):
         clear = []
-    if clear == ["up"]:
+    if stated := _stated_side(head.text):
+        clear = [stated]
+        note(f"{head.path}: take-off angles were read as from the {stated}ward vertical, as a comment says")
+    elif clear == ["up"]:
         note(
             f"{head.path}: by the distances, the take-off angles are from the upward vertical, "
             "as SKHASH writes them, and were read so (--column takeoff_from_down=HEADING overrules this)"
@@ -52,6 +67,15 @@ def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
             row["takeoff_deg"] = 180 - row["takeoff_from_up"]
         elif clear == ["up"] and row["takeoff_deg"] is not None:
             row["takeoff_deg"] = 180 - row["takeoff_deg"]
+
+
+def _stated_side(text: str) -> str | None:
+    """From a comment such as `# take-off angles are measured from the zenith`."""
+    for comment in re.findall(r"(?m)^[#%].*", text):
+        words = " ".join(word for part in re.findall(r".{1,70}(?:\s|$)", comment) for word in words_of(part))
+        if (found := re.search(r"takeoff .*?from (up|down)\b", words)) and " not " not in found[0]:
+            return found[1]
+    return None
 
 
 def _may_be_in_a_mine(row: dict[str, Any]) -> bool:

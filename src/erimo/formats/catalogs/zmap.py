@@ -17,7 +17,7 @@ _HEADINGS = (
 
 def _numbers(line: str) -> list[float]:
     try:
-        return list(map(float, line.split()))
+        return list(map(float, line.replace(",", " ").split()))
     except ValueError:
         return []
 
@@ -39,7 +39,7 @@ def is_zmap(head: Head) -> bool:
 
 class ZmapTable(Table):
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
-        width = len(next(line for line in head if line.strip()).split())
+        width = len(_numbers(next(line for line in head if line.strip())))
         return Header(1, " ", list(_HEADINGS[:width]), 0, {})
 
     def _row_line(self, line: str) -> str:

@@ -9,7 +9,8 @@ from erimo.blocks import Floats
 from erimo.formats.table.headings import unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table
-from erimo.text import UNDECODED, quoted
+from erimo.formats.table.words import words_of
+from erimo.text import quoted
 
 HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _STEMS = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "long", "lng")}
@@ -20,32 +21,25 @@ _WRITTEN = re.compile(
     rf"(?:(?<!\d){_PART} ?(?:\"|''|\u2032\u2032|秒)?)?)?)? ?([NSEW]?)"
 )
 _SIXTIETHS = re.compile(r"[0-5]?\d([.,]\d*)?")
-_FINER_THAN_DEGREES = re.compile(r"[.,]0*[1-9]|\d[^\d.,]+\d")
-_HEMISPHERE_HEADING = re.compile(r"(l[a-z]+_?)?(hem\w*|n[/_]?s|e[/_]?w)(\.\d)?|l[a-z]+_?(dir|ref)")
+_OF_A_PLACE = {"latitude", "longitude", "station", "event", "origin", "hypocentre", "epicentre"}
+_HEMISPHERE_WORDS = {"hemisphere", "ns", "ew", "direction"}
+_IN_DEGREES = {"degree", "dec", "dms", "positive", "ns", "ew", "度"}
 _POSITIVE_WEST = re.compile(
     r"(?im)^(?!.*(east|negative)).*\b"
     r"(positive (to the )?west|west(wards?)? (longitudes? )?(is |are )?positive)"
 )
-_MINUTES = ("min", "minute", "minutes", "mins", "m", "分", "'", "\u2032")
-_SECONDS = ("sec", "second", "seconds", "s", "秒", "''", "\u2032\u2032")
+_MINUTES = ("minute", "m", "分", "'", "\u2032")
+_SECONDS = ("second", "s", "秒", "''", "\u2032\u2032")
 
 
 def coordinate_names(name: str) -> tuple[str, ...]:
     """The headings of a latitude or a longitude."""
-    endings = (
-        "_deg",
-        "_degrees",
-        "deg",
-        "_d",
-        "_dd",
-        *(f"_{each}" for each in (*HEMISPHERES[name], *_WORDS[name])),
-    )
-    stems = _STEMS[name]
+    stems, sides = _STEMS[name], (*HEMISPHERES[name], *_WORDS[name])
+    endings = ("_deg", "_degrees", "deg", "_d", "_dd", *(f"_{side}" for side in sides))
     return (
         *stems,
-        "緯度" if name == "latitude" else "経度",
-        *(stem + end for end in endings for stem in stems),
-        *(f"{side}_{stem}" for side in _WORDS[name] for stem in stems),
+        *(stem + ending for ending in endings for stem in stems),
+        *(form.format(name, side) for form in ("{1}_{0}", "{}_deg_{}") for side in sides),
     )
 
 
@@ -59,55 +53,54 @@ class CoordinateReader:
         self._parts: list[Column] = []
         last = column
         letters = self._hemisphere_after(last)
-        if not any(map(_FINER_THAN_DEGREES.search, table.sample(column))):
+        if not any(map(_is_finer_than_degrees, table.sample(column))):
             for words in (_MINUTES, _SECONDS):
                 if (part := self._part_after(letters if letters and last is column else last, words)) is None:
                     break
                 self._parts.append(last := part)
-        headed = (each for each in table.columns if _HEMISPHERE_HEADING.fullmatch(each.key))
+        headed = filter(_is_headed_hemisphere, table.columns)
         self._letters = table.use(
             letters or self._hemisphere_after(last) or next(filter(self._lettered, headed), None)
         )
 
     def _sign_in_heading(self) -> int:
         column, (positive, negative) = self._column, _WORDS[self._name]
-        unit = unit_key(UNDECODED.sub("", column.unit))
         # O is ouest, oeste or ovest beside a Romance heading. Beside `Länge` it is Ost, and o is a degree.
         may_be_west = column.unit.endswith("O") and column.heading.lower().startswith("lon")
         if may_be_west and not any(cell.startswith("-") for cell in self._table.sample(column)):
             cause = 'O may be west or east; give --column "longitude (W)=HEADING", or the same with E'
             raise self._table.error(self._table.header_line, f"{column.heading}: {cause}")
-        side = re.sub(
-            r"decimal|dec|degrees?(?!outh)|deg|dd|dms|wgs-?84|positive|n/s|e/w|[°+,度]|^o", "", unit
-        )
-        if side not in ("", positive, negative, positive[0], negative[0]):
+        sides = set(words_of(re.sub("(?i)[°º]|(?<=deg)(?=[nsew]$)|^o", " ", column.unit))) - _IN_DEGREES
+        if len(sides) > 1 or not sides <= {positive, negative, positive[0], negative[0]}:
             cause = (
                 f"{column.heading}: the unit {quoted(column.unit)} is not degrees {positive} or {negative}"
             )
             raise self._table.error(self._table.header_line, cause)
-        words = {side, *re.findall("[a-z]+", column.heading.lower())}
-        if not side and negative == "west" and _POSITIVE_WEST.search(self._table.text_above):
+        words = {*sides, *words_of(column.heading.replace("º", " ")), *words_of(column.key)}
+        if not sides and negative == "west" and _POSITIVE_WEST.search(self._table.text_above):
             self._table.note(
                 f"{self._table.path}: longitudes were read as west, as a line above the header says"
             )
             return -1
         return -1 if words & {negative, negative[0]} else 1
 
-    def _part_after(self, last: Column, words: tuple[str, ...]) -> Column | None:
+    def _part_after(self, last: Column, names: tuple[str, ...]) -> Column | None:
         table = self._table
-        named = [stem + joint + word for stem in _STEMS[self._name] for joint in ("_", "") for word in words]
-        named = [each for each in named if each[-1].isalpha()]
+        free = [each for each in table.columns if not table.is_used(each)]
+        own = [each for each in free if _says(each, self._name, names)]
+        beside = table.after(last)
+        if beside not in free or beside is None:
+            return table.use(next(iter(own), None))
         # A lone m or s beside a coordinate may be a magnitude.
-        beside = table.after(last, *named, *(word for word in words if word not in ("m", "s")))
-        if beside is None and (twin := table.after(last, self._column.key)) and unit_key(twin.unit) in words:
-            beside = twin
-        part = beside or table.peek(*named) or self._unheaded_after(last)
-        return None if part is None or table.is_used(part) else table.use(part)
+        is_named = beside.key not in ("m", "s") and {beside.key, " ".join(words_of(beside.key))} & set(names)
+        return table.use(
+            beside if is_named or beside in own else next(iter(own), None) or self._unheaded(beside)
+        )
 
-    def _unheaded_after(self, last: Column) -> Column | None:
+    def _unheaded(self, column: Column) -> Column | None:
         """A spreadsheet's heading that spans several columns stands in the first of them."""
         table = self._table
-        if (column := table.after(last, "")) is None or not table.mostly(column, _SIXTIETHS.fullmatch):
+        if column.key or not table.mostly(column, _SIXTIETHS.fullmatch):
             return None
         part = "seconds" if self._parts else "minutes"
         table.note(
@@ -119,12 +112,20 @@ class CoordinateReader:
         return self._lettered(self._table.after(last))
 
     def _lettered(self, column: Column | None) -> Column | None:
-        known = {*HEMISPHERES[self._name].lower(), *_WORDS[self._name]}
-        if column is None or not self._table.mostly(column, lambda cell: cell.lower() in known):
+        if column is None or not self._table.mostly(column, self._letter):
             return None
         # Under another heading these letters may be codes among others, as w is a type of magnitude.
-        has_others = any(cell.lower() not in known for cell in self._table.sample(column))
-        return None if has_others and not _HEMISPHERE_HEADING.fullmatch(column.key) else column
+        has_others = not all(map(self._letter, self._table.sample(column)))
+        if has_others and not _is_headed_hemisphere(column):
+            return None
+        return column
+
+    def _letter(self, cell: str) -> str:
+        """Of the hemisphere that a cell such as `W`, `oeste` or `SW` names, or none."""
+        text, letters = " ".join(words_of(cell.lower())), HEMISPHERES[self._name]
+        if text in _WORDS[self._name] or (len(text) == 1 and text.upper() in letters):
+            return text[0].upper()
+        return text[letters == "EW"].upper() if re.fullmatch("[ns][ew]", text) else ""
 
     def read(self, rows: Rows) -> Floats:
         """Degrees north or east, with NaN for missing ones."""
@@ -139,8 +140,8 @@ class CoordinateReader:
             values += np.copysign(sixtieths / 60**power, values)
         signs = np.where(lettered, 1, self._sign)
         for row, cell in enumerate(rows.cells[self._letters.index] if self._letters else ()):
-            if letter := cell.strip()[:1].upper():
-                if letter not in HEMISPHERES[self._name] or (values[row] < 0 and letter in "NE"):
+            if cell.strip():
+                if not (letter := self._letter(cell)) or (values[row] < 0 and letter in "NE"):
                     table.leave_out(rows, row, column, f"does not fit the hemisphere {quoted(cell)}")
                 values[row], signs[row] = abs(values[row]), -1 if letter in "SW" else 1
         if self._sign < 0 and (twice := (values < 0) & (signs < 0)).any():
@@ -177,9 +178,29 @@ class CoordinateReader:
         return values, lettered
 
 
+def _is_finer_than_degrees(cell: str) -> bool:
+    try:
+        return not float(cell).is_integer()
+    except ValueError:
+        return re.search(r"[.,]0*[1-9]|\d[^\d.,]+\d", cell) is not None
+
+
+def _says(column: Column, name: str, parts: tuple[str, ...]) -> bool:
+    """Whether it is headed as one of these parts of the coordinate, as by `lat_min`, `latm` or `lat (')`."""
+    key = re.sub(r"^(lat|lon)(?:itude|gitude|g)?([ms])$", r"\1 \2", column.key)
+    words = {*words_of(key), *(words_of(column.unit) or [unit_key(column.unit)])} - {""}
+    return name in words and len(rest := words - _OF_A_PLACE) == 1 and rest <= set(parts)
+
+
+def _is_headed_hemisphere(column: Column) -> bool:
+    """pandas adds .1 to the second of two like headings."""
+    words = set(words_of(column.key)) - _OF_A_PLACE - {"1"}
+    return bool(words) and words <= _HEMISPHERE_WORDS
+
+
 def find_coordinate(table: Table, names: tuple[str, ...]) -> Column | None:
     """Degrees and minutes may share a heading, as in `lat (deg)` and `lat (min)`."""
     found = table.named(*names)
-    if len(found) > 1 and unit_key(found[1].unit) in _MINUTES:
+    if len(found) > 1 and _says(found[1], words_of(names[0])[0], _MINUTES):
         return table.use(found[0])
     return table.find(*names)

@@ -12,7 +12,7 @@ from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coord
 from erimo.formats.table.measures import KILOMETRES as KILOMETRES
 from erimo.formats.table.measures import SECONDS as SECONDS
 from erimo.formats.table.measures import Field as Field
-from erimo.formats.table.measures import MeasureReader
+from erimo.formats.table.measures import MeasureReader, with_units
 from erimo.formats.table.measures import find_measure as find_measure
 from erimo.formats.table.measures import unit_factor as unit_factor
 from erimo.formats.table.options import TableOptions
@@ -53,7 +53,9 @@ def read_records(
     makes it a bad one by raising ValueError with the cause.
     `subjects` are as for Table, and `is_standard` as for MeasureReader.
     """
-    expected = [each.names[0] for each in fields] + [name for each in fields for name in each.headings[1:]]
+    expected = [each.names[0] for each in fields] + [
+        name for each in fields for name in with_units(each.headings, each.units)
+    ]
     expected += [] if time_names is None else [*time_names, *TIME_HEADINGS]
     wordy = time_names is None and all(each.optional or not each.limits for each in fields)
     source = kind(path, expected, table or TableOptions(), note, wordy=wordy, subjects=subjects)

@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise
 from pathlib import Path
 
 from erimo.errors import InputError
@@ -15,12 +15,11 @@ from erimo.formats.table.alignment import (
     rejoin_times,
     with_tabs,
 )
-from erimo.formats.table.headings import PADDING, Namer, column_key
+from erimo.formats.table.headings import PADDING, Namer
 from erimo.text import UNDECODED, quoted
 
 COMMENT_MARKS = ("#", "%", "//", "```")
 _ROWS_TO_ALIGN = 100
-_LINES_OF_TITLES = 30
 _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
 _KNOWN_UNIT = re.compile(r"[(\[]?(deg\w*|°\w?|k?m(/s)?|[hk]?Pa|mbar|\w*strain|counts)[)\]]?")
@@ -30,6 +29,7 @@ _SCALED_UNIT = re.compile(
 _NAMED_UNIT = re.compile(r'(?im)^[#%" ]*(\w+)[",;\t]*[ _\n]"?units? *[:=] *([^",;\t\n]+)')
 _WORDS = re.compile(r"(?i)(?!.*(time|since|utc|gmt))\w+( \w+)+\W*")
 _PHRASE = re.compile(r"\S+( \S+)+")
+_TWO_NUMBERS = re.compile(r"[-\d.]+ -?\d\d?\.\d+")
 _OPEN_QUOTE = re.compile(r'"[^"]*')
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
@@ -50,6 +50,8 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
     best, best_rank = None, (0, 0.0, False)
     for number, line in enumerate(head, 1):
         commented = line.lstrip(PADDING).startswith(COMMENT_MARKS)
+        if best and best[0] == number - 1 and _are_units(line, head[number - 2], best[1]):
+            continue
         for delimiter in _DELIMITERS:
             matches = count_expected(line, delimiter, namer)
             if not matches or (delimiter == " " and _spaces_are_in_headings(head, number, namer)):
@@ -60,7 +62,7 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
                 best, best_rank = (number, delimiter), rank
         if best and not commented and _BEGINS_AS_NUMBER.match(line) and number > best[0] + 20:
             break
-    if best := best or _header_by_stems(head, namer):
+    if best:
         return best
     number, line = next((each for each in enumerate(head, 1) if each[1].strip(PADDING)), (0, ""))
     if not line:
@@ -69,18 +71,30 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
         raise InputError(f"{path}: neither a text table nor a format that Erimo reads")
     raise InputError(
         f"{path}: line {number}: {quoted(line.strip())} is not a header with columns such as "
-        f"{', '.join(expected[:4])}; add one, or name the file's own headings with --column NAME=HEADING"
+        f"{', '.join(expected[:4])}; add one, or name the file's own headings with --column NAME=HEADING, "
+        f"or its columns by place, as in --column {expected[0]}=#1"
         f"{encoding_hint(line)}"
     )
 
 
-def _header_by_stems(head: list[str], namer: Namer) -> tuple[int, str] | None:
-    """For headings that all have something joined to them, as `depth_m` and `vp_m_s` do."""
-    for (number, line), delimiter in product(enumerate(head[:_LINES_OF_TITLES], 1), _DELIMITERS):
-        keys = map(column_key, split_headings(line, delimiter))
-        stems = {key.partition("_")[0] for key in keys if "_" in key}
-        if len(stems & namer.expected) > 1:
-            return number, delimiter
+def _are_units(line: str, header: str, delimiter: str) -> bool:
+    """A row of units may have `yr`, `hr` and `min`, as a header does."""
+    cells = split_headings(line, delimiter)
+    return len(cells) == len(split_headings(header, delimiter)) and any(map(_KNOWN_UNIT.fullmatch, cells))
+
+
+def header_by_place(head: list[str], places: Collection[int]) -> Header | None:
+    """For a table whose columns the user gave by place. Its rows start where one of those has a value."""
+    lines = [(at, line) for at, line in enumerate(head, 1) if line.strip(PADDING)]
+    for (above, heading), (number, line) in pairwise([(0, ""), *lines]) if places else ():
+        for delimiter in () if line.startswith(COMMENT_MARKS) else _DELIMITERS:
+            cells = _split_line(line, delimiter)
+            if len(cells) > max(1, *places) and any(_is_value(cells[each]) for each in places):
+                if len(headings := split_headings(heading, delimiter)) == len(cells):
+                    return Header(above, delimiter, headings, above, {})
+                return Header(
+                    number, delimiter, [f"#{at}" for at in range(1, len(cells) + 1)], number - 1, {}
+                )
     return None
 
 
@@ -92,10 +106,14 @@ def aligned_header(head: list[str], line: int, namer: Namer) -> Header | None:
     parted = {row: row.split() if len(row.split()) == width else rejoin_times(row.split()) for row in rows}
     fitting = [row for row in rows if len(parted[row]) == width]
     bound = _PHRASE.sub(lambda it: it[0].replace(" ", "_") if _is_one_heading(it[0], namer) else it[0], text)
-    if not rows or (bound == text and len(fitting) == len(rows)) or not (spans := column_spans(bound, rows)):
+    if not rows or not (spans := column_spans(bound, rows)):
         return None
+    crowded = [cell for row in fitting for cell in cells_at(spans, row) if " " in cell]
     # A blank cell and a name of two words give a row the right number of words, in the wrong places.
     is_shifted = len(spans) == width and any(cells_at(spans, row) != parted[row] for row in fitting)
+    if len(fitting) == len(rows):
+        is_shifted = is_shifted and any(re.search(r"[^\W\d]", cell) for cell in crowded)
+        bound = text if any(map(_TWO_NUMBERS.fullmatch, crowded)) else bound
     if bound == text and 2 * len(fitting) >= len(rows) and not is_shifted:
         return None
     headings = cells_at(spans, text)
@@ -120,6 +138,22 @@ def count_expected(line: str, delimiter: str, namer: Namer) -> int:
         return 0  # That is two headings, not a name and its unit.
     # A choice by place would fit any line, so the headings are given none.
     return len(namer.expected & {namer.column(-1, heading).key for heading in headings})
+
+
+def count_unheaded(head: list[str], line: int, delimiter: str) -> int:
+    """How many blank headings at the end of the header stand over values."""
+    named, cells = len(split_headings(head[line - 1], delimiter)), _split_line(head[line - 1], delimiter)
+    rows = [_split_line(each, delimiter)[named : len(cells)] for each in head[line : line + _ROWS_TO_ALIGN]]
+    # Between commas, further numbers may be the decimals of the last.
+    return max(
+        (
+            at
+            for row in rows
+            for at, cell in enumerate(row, 1)
+            if cell and (delimiter != "," or cell.isalpha())
+        ),
+        default=0,
+    )
 
 
 def _spaces_are_in_headings(head: list[str], number: int, namer: Namer) -> bool:
@@ -149,9 +183,9 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
             continue
         if cells[0].startswith(COMMENT_MARKS):
             # Below a header that is a comment, so are its units, which stand under their headings.
-            cells = split_headings(line, delimiter)
-            if not (is_comment and len(cells) == len(headings) and any(map(_KNOWN_UNIT.fullmatch, cells))):
+            if not (is_comment and _are_units(line, head[header_line - 1], delimiter)):
                 continue
+            cells = split_headings(line, delimiter)
         # Between spaces, a column with no unit leaves no cell.
         if delimiter == " " and len(cells) < len(headings):
             spans = column_spans(head[header_line - 1], [line])

@@ -19,6 +19,7 @@ from erimo.formats.table.headings import unit_ending, unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table, column_key
 from erimo.formats.table.stray_rows import MOST_LEFT_OUT
+from erimo.formats.table.words import words_of
 from erimo.text import quoted
 
 KILOMETRES = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
@@ -28,6 +29,8 @@ _SYNONYMS = {
     "metre": "m",
     "masl": "m",
     "kmbsl": "km",
+    "км": "km",
+    "м": "m",
     "gm/cc": "g/cc",
     "g/cm^3": "g/cm3",
     "kg/m^3": "kg/m3",
@@ -37,7 +40,8 @@ _SYNONYMS = {
     "feet": "ft",
     "mile": "mi",
 }
-_FROM_THE_SEA = re.compile(r"(\w+?)(?:(am?sl|abovesealevel)|bm?sl|belowsealevel)")
+_FROM_THE_SEA = {"asl": "above", "bsl": "below", "msl": ""}
+_WITH_A_UNIT = re.compile(r"\s*([-+\u2212]?[\d.,]+) ?([^\d\s.,].*?)\s*")
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 8) for decimals in range(5)]
 _UNMISTAKABLE_RATIO = 999
 
@@ -87,6 +91,12 @@ class Field:
         return (*self.names, *self.other_forms)
 
 
+def with_units(names: Sequence[str], units: Mapping[str, float]) -> list[str]:
+    """The names, and each with each unit joined to it, for a Table's `expected`."""
+    endings = [unit.replace("/", "_") for unit in _spellings(units) if unit[0].isalpha()]
+    return [*names, *(f"{name}_{ending}" for name in names for ending in endings)]
+
+
 def find_measure(table: Table, names: Sequence[str], units: Mapping[str, float]) -> Column | None:
     """The column with one of the names, which may have one of the units joined to it, as `depth_ft` has."""
     spellings = _spellings(units)
@@ -110,8 +120,9 @@ def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> flo
 
 def split_sea_side(column: Column) -> tuple[Column, str]:
     """The column with m for a unit such as m b.s.l., and "above" or "below" if it had one."""
-    if found := _FROM_THE_SEA.fullmatch(unit_key(column.unit)):
-        return replace(column, unit=found[1]), "above" if found[2] else "below"
+    words = [each for each in words_of(column.unit) if each not in ("rel", "relative", "to")]
+    if len(words) == 2 and words[1] in _FROM_THE_SEA:
+        return replace(column, unit=words[0]), _FROM_THE_SEA[words[1]]
     return column, ""
 
 
@@ -145,8 +156,12 @@ class MeasureReader:
 
     def read(self, rows: Rows, earlier: Mapping[str, Sequence[object]] | None = None) -> Floats:
         """NaN where there is no value. `earlier` has the fields that a doubt looks at `beside` this one."""
+        rows, own_factors = self._units_apart(rows)
         written = self._numbers.read(rows, self._column)
         written[self._marks(written)] = np.nan
+        if own_factors:
+            self._stated = self._factor
+            written[list(own_factors)] *= np.array(list(own_factors.values())) / self._factor
         if not self._is_judged and not np.isnan(written).all():
             self._is_judged = True
             self._judge(written, earlier or {})
@@ -156,6 +171,15 @@ class MeasureReader:
             self._leave_out(self._table.cell_error(rows, int(wild.argmax()), self._column, cause))
             values[wild] = np.nan
         return values
+
+    def _units_apart(self, rows: Rows) -> tuple[Rows, dict[int, float]]:
+        """Without the units of cells such as `350 m`, and the factor for each of those."""
+        cells, spellings = list(rows.cells[self._column.index]), _spellings(self._wanted.units)
+        factors = {}
+        for row, cell in enumerate(cells if spellings else ()):
+            if (found := _WITH_A_UNIT.fullmatch(cell)) and (unit := unit_key(found[2])) in spellings:
+                cells[row], factors[row] = found[1], spellings[unit]
+        return rows.replaced(self._column.index, cells), factors
 
     def _stated_factor(self) -> float | None:
         """NaN for an unknown unit, if the column is dispensable."""

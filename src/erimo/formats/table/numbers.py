@@ -15,6 +15,10 @@ from erimo.formats.table.options import DecimalMark, TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
 
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "-.-", "\u2014"})
+_FLAGS = {
+    **dict.fromkeys(("0", "false", "f", "no", "n", "normal", *_MISSING), False),
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "r", "reversed", "x"), True),
+}
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
@@ -110,6 +114,11 @@ class NumberReader:
                     if ("." in cell or "," in cell) and len(marks := _possible_marks(_tidy(cell))) == 1:
                         return marks[0]
         return None
+
+
+def read_flag(cell: str) -> bool | None:
+    """None if the cell says neither yes nor no."""
+    return _FLAGS.get(_tidy(cell).removesuffix(".0"))
 
 
 def is_missing(cell: str, options: TableOptions) -> bool:

@@ -14,7 +14,15 @@ from pathlib import Path
 from erimo.errors import InputError
 from erimo.formats.table.alignment import with_tabs
 from erimo.formats.table.header import Header as Header
-from erimo.formats.table.header import aligned_header, count_expected, encoding_hint, find_header, find_units
+from erimo.formats.table.header import (
+    aligned_header,
+    count_expected,
+    count_unheaded,
+    encoding_hint,
+    find_header,
+    find_units,
+    header_by_place,
+)
 from erimo.formats.table.header import split_headings as split_headings
 from erimo.formats.table.headings import PADDING, Namer
 from erimo.formats.table.headings import Column as Column
@@ -56,6 +64,9 @@ class Table:
     A format that is a table in disguise overrides `_read_header`, and perhaps `_row_line`.
     """
 
+    SECONDS_LIMIT = 61
+    """A column of seconds stays below this."""
+
     def __init__(
         self,
         path: Path,
@@ -65,10 +76,12 @@ class Table:
         *,
         wordy: bool = False,
         subjects: Iterable[str] = (),
+        labels: Iterable[str] = (),
     ) -> None:
         """In a `wordy` table a row of data may hold no number, so a row of units must look like one.
 
-        `subjects` are words that may lead a heading without changing it, as `origin` does in `origin_depth`.
+        A heading matches an expected name that has the same words in any spelling. It may also have any of
+        the `subjects`, as `origin_depth` has `origin`. Names that are the user's `labels` match as written.
         """
         expected = list(expected)
         self.path = path
@@ -76,7 +89,7 @@ class Table:
         self.note = note
         self.bad_rows = BadRows(options.on_bad_cell)
         self._wordy = wordy
-        self._namer = Namer(options.columns, expected, subjects)
+        self._namer = Namer(options.columns, expected, subjects, labels)
         self._sheet: list[str] | None = None
         self._is_wrapped = False
         self._used: set[int] = set()
@@ -101,10 +114,20 @@ class Table:
         self._loose_ends: dict[int, int] = {}
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
-        line, delimiter = self._find_header(head, expected)
+        by_place = header_by_place(head, self._namer.places)
+        try:
+            line, delimiter = self._find_header(head, expected)
+        except InputError:
+            if by_place is None:
+                raise
+            return by_place
+        # A word in a row, such as ML or P, may look like a heading.
+        if by_place and line > by_place.lines_before_rows and re.search(r"\d\.\d", head[line - 1]):
+            return by_place
         if delimiter == " " and not self._wordy and (aligned := aligned_header(head, line, self._namer)):
             return aligned
         headings = split_headings(head[line - 1], delimiter)
+        headings += [""] * count_unheaded(head, line, delimiter)
         return Header(line, delimiter, headings, *find_units(head, line, delimiter, self._wordy))
 
     def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
@@ -148,12 +171,19 @@ class Table:
         return column
 
     def peek(self, *names: str) -> Column | None:
-        """The column with the first of these names that the table has. Namesakes must agree."""
+        """The column with the first of these names that the table has. Namesakes must agree.
+
+        Of those that only resemble the name, the first is taken, and the others will be named as not used.
+        """
         found = self.named(*names)
-        if len(found) > 1 and any(
-            rows.cells[each.index] != rows.cells[found[0].index]
-            for rows in self.batches(quiet=True)
-            for each in found[1:]
+        if (
+            len(found) > 1
+            and not found[0].respelt
+            and any(
+                rows.cells[each.index] != rows.cells[found[0].index]
+                for rows in self.batches(quiet=True)
+                for each in found[1:]
+            )
         ):
             name = next(each for each in names if column_key(each) == found[0].key)
             cause = f"rename the others, or choose by place, as in --column {name}=#{found[0].index + 1}"

@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from decimal import Decimal
 
 from erimo.formats.table.fractional_times import Writer, since_writer
-from erimo.formats.table.time_text import parse_date, split_time
+from erimo.formats.table.time_text import parse_date, split_time, with_century
 
 _SINCE = re.compile(r"(?i)(ms|milli|s|min|h|d)[a-z]* +since +(.+)")
 _SECONDS_IN = {"ms": "0.001", "milli": "0.001", "s": "1", "min": "60", "h": "3600", "d": "86400"}
@@ -39,8 +39,7 @@ def _digits_writer(*widths: int) -> Writer:
         if found is None or (widths[-1] < 6 and (found[4] or "").strip(".,0")):
             return f" ({cell})" if whole.isdecimal() else cell
         year, day, clock, part = found.groups("")
-        century = "" if len(year) == 4 else "19" if int(year) >= 69 else "20"
         written_clock = ":".join(re.findall("..", clock.ljust(6, "0")))
-        return f"{century}{year}{day} {written_clock}{part if len(clock) == 6 else ''}"
+        return f"{with_century(year)}{day} {written_clock}{part if len(clock) == 6 else ''}"
 
     return write

@@ -16,7 +16,8 @@ from erimo.formats.table.fractional_times import (
 )
 from erimo.formats.table.reader import Column, Table, column_key
 from erimo.formats.table.stated_times import stated_writer
-from erimo.formats.table.time_text import parse_zone, split_time
+from erimo.formats.table.time_text import parse_zone, split_time, with_century
+from erimo.formats.table.words import words_of
 from erimo.text import quoted
 from erimo.times import NS_PER_S
 
@@ -51,28 +52,22 @@ _DAY_OF_YEAR = ("doy", "day_of_year", "jday", "julian_day", "julday", "day_rtm")
 _HOUR = ("hour", "hr", "hours", "hh", "時")
 _MINUTE = ("minute", "min", "minutes", "mins", "mi", "分")
 _SECOND = ("second", "sec", "seconds", "secs", "ss", "seconds_rtm", "秒")
-_SECOND_BESIDE = (
-    *(lead + name for lead in ("", "arr_", "arrival_", "pick_", "phase_", "origin_") for name in _SECOND),
-    *("ss.s", "ss.ss", "ss.sss"),
-)
+_OF_A_TIME = {"time", "origin", "event", "arrival", "pick", "phase"}
+"""Words that may stand beside the name of a part, as in `origin_sec`."""
 _HHMM = ("hhmm", "hrmn", "hrmm", "hourmin", "hour_minute", "hour_minute_rtm")
 _HHMMSS = ("hhmmss", "hhmmss.s", "hhmmss.ss", "hhmmss.sss")
-_PARTS_OF_A_SECOND = {
-    10**7: ("centisecond", "centiseconds", "csec"),
-    10**6: ("millisecond", "milliseconds", "msec", "msecs", "millis", "millisec"),
-    10**3: ("microsecond", "microseconds", "usec", "usecs", "micros", "microsec", "μsec"),
-    1: ("nanosecond", "nanoseconds", "nsec", "nanos"),
-}
+_PARTS_OF_A_SECOND = {10**7: "centisecond", 10**6: "millisecond", 10**3: "microsecond", 1: "nanosecond"}
 # These also name a magnitude, microstrain and a north-south gauge, so their values and place must fit too.
-_SHORT_PARTS = {10**6: ("ms",), 10**3: ("us", "μs")}
+_SHORT_PARTS = {10**7: ("cs",), 10**6: ("ms",), 10**3: ("us", "μs")}
 _ZONE = ("time_zone", "timezone", "tz", "utc_offset", "zone", "tz_cd")
 _ENDINGS = (("am/pm", "am_pm", "ampm"), _ZONE)
 TIME_HEADINGS = (
-    *(*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", "minute", "second"),
+    *(*_TIME, *_DATE, "year", "month", *_DAY, *_DAY_OF_YEAR, *_HOUR, "minute", "second"),
     *(*_YEAR, *_HHMM, *_HHMMSS, *_MJD, *_DECIMAL_YEAR),
 )
 """For a Table's `expected`."""
 
+_LIKE_A_DATE = re.compile(r"\W*(\d{6,8}\b|\w+[-/., 年]+\w+[-/., 月]+\d)")
 ISO = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
 
 
@@ -113,7 +108,7 @@ class TimeLayout:
 
 
 def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
-    """`names` are further headings that the time column may have."""
+    """`names` are further headings that the time column may have, in a table of events or picks."""
     time = table.peek(*names, *_TIME)
     if parts := _stated_parts(table, time) or _parts_in_utc(table, time) or _fractional_parts(table, time):
         layout = TimeLayout(parts)
@@ -129,7 +124,7 @@ def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
         layout = TimeLayout([Part(table.columns[0])])
     else:
         raise table.lacking("time")
-    layout.addends = _addends(table, layout)
+    layout.addends = _addends(table, layout, of_events=bool(names))
     for names in _ENDINGS:
         if (column := table.peek(*names)) and _completes_times(table, column):
             layout.parts.append(Part(column, " {}".format))
@@ -206,18 +201,29 @@ def _whole(cell: str) -> str:
     return re.sub(r"[.,]0*$", "", cell)
 
 
+def _run(table: Table, keys: tuple[str, ...]) -> Column | None:
+    """The first of neighbouring columns with these keys."""
+    own = tuple(each.key for each in table.columns)
+    return next((each for each in table.columns if own[each.index : each.index + len(keys)] == keys), None)
+
+
 def _date_parts(table: Table) -> list[Part]:
-    if date := table.peek(*_DATE):
+    # `Data` is a date in Italian, but not in English.
+    if (date := table.peek(*_DATE)) and (not date.respelt or table.mostly(date, _LIKE_A_DATE.match)):
         return [Part(date)]
-    if (year := table.peek(*_YEAR)) is None:
+    if (year := table.peek(*_YEAR) or _run(table, ("y", "m", "d"))) is None:
         return []
-    month = table.after(year, "mm", "mo") or table.peek(*_MONTH)
-    day = table.peek(*_DAY) or (month and table.after(month, "da"))
+    month = table.after(year, "m", "mm", "mo")
+    month = month if month and (month.key != "m" or table.after(month, "d", *_DAY)) else table.peek(*_MONTH)
+    day = table.peek(*_DAY) or (month and table.after(month, "d", "da"))
     if month and day:
         return [Part(year, _whole), *(Part(each, lambda cell: f"-{_whole(cell)}") for each in (month, day))]
     # Campbell's tables have `day` for the day of the year.
     if day_of_year := table.peek(*_DAY_OF_YEAR) or (table.after(year, "day") and day):
-        return [Part(year, _whole), Part(day_of_year, lambda cell: f"-{_whole(cell):0>3}")]
+        return [
+            Part(year, lambda cell: with_century(_whole(cell))),
+            Part(day_of_year, lambda cell: f"-{_whole(cell):0>3}"),
+        ]
     return []
 
 
@@ -226,10 +232,18 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
         return [_digits(digits, 6)]
     if digits := table.peek(*_HHMM):
         return [_digits(digits, 4)]
-    if time:
-        bare = all(re.fullmatch(r"\d+([.,]\d*)?", cell) for cell in table.sample(time))
+    bare = time and all(re.fullmatch(r"\d+([.,]\d*)?", cell) for cell in table.sample(time))
+    # `Hora` is both a time and an hour.
+    hour = time if time and bare and table.after(time, *_MINUTE) else None
+    if time and not hour:
         return [_digits(time, _clock_width(table, time)) if bare else Part(time, " {}".format)]
-    hour = table.after(date, *_HOUR, "ho") or table.peek(*_HOUR)
+    hour = hour or table.after(date, *_HOUR, "ho") or table.peek(*_HOUR)
+    # Whatever its heading, what stands between a date and its seconds is the clock.
+    if not hour and (clock := table.after(date)) and table.after(clock, *_SECOND):
+        if table.mostly(clock, re.compile(r"\d\d?:\d\d").fullmatch):
+            return [Part(clock, " {}".format)]
+        if table.mostly(clock, re.compile(r"\d{3,4}").fullmatch):
+            return [_digits(clock, 4)]
     # Elsewhere these letters are a depth and a magnitude.
     first = hour or table.after(date, "h")
     if first and (minute := table.after(first, "m")) and table.after(minute, "s", *_SECOND):
@@ -279,7 +293,7 @@ def _clock_width(table: Table, column: Column) -> int:
     return len(form)
 
 
-def _addends(table: Table, layout: TimeLayout) -> list[Addend]:
+def _addends(table: Table, layout: TimeLayout, *, of_events: bool) -> list[Addend]:
     """Columns that refine the written time. One that only repeats a part of it is not among them."""
     last = layout.parts[-1].column
     clocks_ns = []
@@ -291,31 +305,52 @@ def _addends(table: Table, layout: TimeLayout) -> list[Addend]:
     if any(each % NS_PER_S for each in clocks_ns):
         return []
     if not any(each % (60 * NS_PER_S) for each in clocks_ns):
-        after_minutes = last.key in (*_MINUTE, "mn", "mm", "m")
-        beside = table.after(last, *_SECOND_BESIDE, *(["s", "sc", "se"] if after_minutes else []))
-        second = beside or table.peek(*_SECOND)
         lacks_seconds = len(layout.parts) > 1 and not any(cell.count(":") > 1 for cell in samples[-1])
+        second = _seconds(table, last, of_events)
         # Beside whole times, larger numbers are the time since the start.
         if second and (lacks_seconds or _all_below(table.sample(second), 60)):
-            addends.append(Addend(second, NS_PER_S, 61))
+            addends.append(Addend(second, NS_PER_S, table.SECONDS_LIMIT))
             last = second
             if not all(_whole(cell).isdecimal() for cell in table.sample(second)):
                 return addends
-    for unit_ns, names in _PARTS_OF_A_SECOND.items():
-        column = table.peek(*names) or _short_part(table, last, unit_ns)
-        if column and (column.chosen or addends or _all_below(table.sample(column), step_ns // unit_ns)):
-            addends.append(Addend(column, unit_ns, step_ns // unit_ns))
-            last, step_ns = column, unit_ns
+    for column in _parts_named(table, "fraction", "second"):
+        if _all_below(table.sample(column), 1):
+            return [*addends, Addend(column, NS_PER_S, 1)]
+    for unit_ns, name in _PARTS_OF_A_SECOND.items():
+        part = next(iter(_parts_named(table, name)), None) or _short_part(table, last, unit_ns, bool(addends))
+        if part and (part.chosen or addends or _all_below(table.sample(part), step_ns // unit_ns)):
+            addends.append(Addend(part, unit_ns, step_ns // unit_ns))
+            last, step_ns = part, unit_ns
     return addends
 
 
-def _short_part(table: Table, last: Column, unit_ns: int) -> Column | None:
-    for column in table.named(*_SHORT_PARTS.get(unit_ns, ())):
+def _parts_named(table: Table, word: str, *others: str) -> list[Column]:
+    """The free columns whose heading has the word, and besides only these others or those of any time."""
+    spare = _OF_A_TIME.union(others)
+    named = [each for each in table.columns if set(words_of(each.key)) - spare == {word}]
+    return sorted((each for each in named if not table.is_used(each)), key=lambda each: not each.chosen)
+
+
+def _seconds(table: Table, clock: Column, of_events: bool) -> Column | None:
+    """Directly after the clock, a letter or two name them. Elsewhere those may be a wave or a gauge."""
+    named, beside = _parts_named(table, "second"), table.after(clock)
+    if beside and not table.is_used(beside) and not any(each.chosen for each in named):
+        is_minute = clock.key in (*_MINUTE, "mn", "mm", "m")
+        is_short = beside.key in ("s", "sc", "se", "seg") and (is_minute or of_events)
+        if beside in named or is_short:
+            return beside
+    return table.peek(*_SECOND) or next(iter(named), None)
+
+
+def _short_part(table: Table, last: Column, unit_ns: int, follows_seconds: bool) -> Column | None:
+    for column in (each for word in _SHORT_PARTS.get(unit_ns, ()) for each in _parts_named(table, word)):
         cells = table.sample(column)
-        if table.is_used(column) or not all(_whole(cell).isdecimal() for cell in cells):
+        if not all(_whole(cell).isdecimal() for cell in cells):
             continue
         is_beside, is_small = table.after(last) == column, _all_below(cells, 10)
-        if last.key in (*_SECOND, "s", "sc"):
+        if len(words_of(column.key)) > 1 and _all_below(cells, NS_PER_S // unit_ns) and not is_small:
+            return column
+        if follows_seconds:
             if not is_small or (is_beside and not column.heading.startswith("M")):
                 return column
         elif is_beside and column.heading.islower():

@@ -29,8 +29,41 @@ _COMPACT = re.compile(
     r"(?P<half>) ?(?P<zone>[A-Z+-].*)?"
 )
 _OFFSET = re.compile(r"(?:UTC|GMT|UT)? ?([+-])(\d\d?)(?::?([0-5]\d)|(\.(?:0+|5|75)))?")
-# Most abbreviations, such as CST and IST, stand for several zones.
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "UT": 0, "GMT": 0, "JST": 9, "KST": 9, "CET": 1, "CEST": 2}
+# Abbreviations that stand for several zones, such as CST, IST and PST, are not among these.
+_ZONE_HOURS = {
+    **dict.fromkeys(("Z", "UTC", "UT", "GMT", "TU", "WET"), 0),
+    "CET": 1,
+    "MEZ": 1,
+    "CEST": 2,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "MSK": 3,
+    "TRT": 3,
+    "WIB": 7,
+    "WITA": 8,
+    "WIT": 9,
+    "HKT": 8,
+    "SGT": 8,
+    "PHT": 8,
+    "BJT": 8,
+    "JST": 9,
+    "KST": 9,
+    "AWST": 8,
+    "ACST": 9.5,
+    "ACDT": 10.5,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+    "HST": -10,
+    "AKST": -9,
+    "AKDT": -8,
+    "PDT": -7,
+    "MDT": -6,
+    "EDT": -4,
+}
+_UNSURE_ZONE = re.compile(r"LOCAL|LT|[A-Z][SD]T|[MW]ES?T")
 
 
 class AmbiguousTimeError(ValueError):
@@ -60,6 +93,11 @@ class WrittenTime:
     zone: tzinfo | None
 
 
+def is_zone_word(word: str) -> bool:
+    """Whether a word names a time zone, though perhaps not one alone. In a heading, z is a depth."""
+    return len(word) > 1 and (word.upper() in _ZONE_HOURS or _UNSURE_ZONE.fullmatch(word.upper()) is not None)
+
+
 @lru_cache(maxsize=64)
 def parse_zone(text: str) -> tzinfo | None:
     """The zone that UTC, +09:00, UTC+9, JST or Asia/Tokyo names; None for anything else."""
@@ -73,6 +111,22 @@ def parse_zone(text: str) -> tzinfo | None:
         return ZoneInfo(text) if "/" in text else None
     except (ZoneInfoNotFoundError, ValueError, OSError):
         return None
+
+
+def split_unsure_zone(text: str) -> tuple[str, str]:
+    """A written time, and any abbreviation at its end that several zones share."""
+    rest, _, last = text.strip().rpartition(" ")
+    return (
+        (rest, last.upper()) if _UNSURE_ZONE.fullmatch(last.upper()) and not parse_zone(last) else (text, "")
+    )
+
+
+def offset_named(name: str, zone: tzinfo, year: int) -> tzinfo | None:
+    """That for which an abbreviation such as CDT stands in the zone, if it does."""
+    moments = (datetime(year, month, 15, tzinfo=zone) for month in (1, 7))
+    return next(
+        (timezone(each.utcoffset() or timedelta()) for each in moments if each.tzname() == name), None
+    )
 
 
 def split_time(cell: str) -> WrittenTime:
@@ -131,7 +185,7 @@ def parse_date(text: str, order: DateOrder | None) -> date:
         if day.year != int(found[1]):
             raise ValueError("is not a day of that year")
         return day
-    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text)
+    compact = re.fullmatch(r"(\d{4}|\d\d)(\d\d)(\d\d)", text)
     parts = list(compact.groups()) if compact else re.split(r"[-/., ]+", text.strip(". "))
     names = [index for index, part in enumerate(parts) if not part.isdecimal()]
     if len(parts) != 3 or names not in ([], [0], [1]):
@@ -145,8 +199,12 @@ def parse_date(text: str, order: DateOrder | None) -> date:
     elif order is None:
         raise UnsettledOrderError("can be read in several ways; give --date-order dmy, mdy or ymd")
     year, month, day_of_month = (parts[order.index(letter)] for letter in "ymd")
-    century = 0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000
-    return _date(century + int(year), _month_number(month), int(day_of_month))
+    return _date(int(with_century(year)), _month_number(month), int(day_of_month))
+
+
+def with_century(year: str) -> str:
+    """69 is 1969, and 68 is 2068."""
+    return f"{19 if year >= '69' else 20}{year}" if re.fullmatch(r"\d\d", year) else year
 
 
 def _month_number(text: str) -> int:

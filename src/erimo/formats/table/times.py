@@ -23,11 +23,15 @@ from erimo.formats.table.time_text import (
     UnsettledOrderError,
     YearOutOfRangeError,
     evident_order,
+    is_zone_word,
+    offset_named,
     parse_date,
     parse_zone,
     split_time,
+    split_unsure_zone,
     to_utc_ns,
 )
+from erimo.formats.table.words import words_of
 from erimo.text import quoted
 from erimo.times import NS_PER_S
 
@@ -51,10 +55,9 @@ _NO_ZONE_IN_UNIT = re.compile(
     re.I,
 )
 _OFFSET_IN_HEADING = re.compile(r"(?:UTC|GMT|UT) ?[+-]\d[\d:]*(?:\.\d+)?|[+-]\d\d:\d\d", re.I)
-_ZONE_WORD = re.compile(r"utc?|gmt|local|lt|[a-z][sd]t|[cemw]es?t|a[cekw][sd]t|nz[sd]t|msk|wib", re.I)
 _TIMES_ARE_IN = re.compile(
     rf"(?im)(?:^\W*|[(,;.] *)(?:all )?(?:dates and )?time(?:stamp)?s? (?:are |is )?(?:given )?(?:in )?"
-    rf"({_OFFSET_IN_HEADING.pattern}|(?:{_ZONE_WORD.pattern})\b(?! ?[=:])).*"
+    rf"({_OFFSET_IN_HEADING.pattern}|[a-z]+\b(?! ?[=:]))"
 )
 
 
@@ -87,6 +90,7 @@ class TimeReader:
         self._order = table.options.date_order
         self._order_sought = self._order is not None
         self._has_read = False
+        self._abbreviation = ""
 
     def read(self, rows: Rows, no_such_dates: dict[int, ValueError] | None = None) -> Times:
         """A row with no time is entered among the table's bad rows, or if its date is impossible, here."""
@@ -177,6 +181,7 @@ class TimeReader:
         return None
 
     def _time_ns(self, text: str) -> int:
+        text, unsure = split_unsure_zone(text)
         written = split_time(text)
         try:
             day = parse_date(written.date, self._order)
@@ -185,13 +190,27 @@ class TimeReader:
                 raise
             self._order, self._order_sought = self._evident_order(), True
             day = parse_date(written.date, self._order)
-        return to_utc_ns(day, written.clock_ns, written.zone or self._zone)
+        zone = self._settled(unsure, day.year) if unsure else written.zone or self._zone
+        return to_utc_ns(day, written.clock_ns, zone)
+
+    def _settled(self, name: str, year: int) -> tzinfo:
+        """By the user's zone. A fixed offset cannot stand for both CST and CDT."""
+        zone = self._table.options.time_zone
+        if isinstance(zone, timezone):
+            self._abbreviation = self._abbreviation or name
+            if self._abbreviation == name:
+                return zone
+        elif zone and (offset := offset_named(name, zone, year)):
+            return offset
+        raise AmbiguousTimeError(
+            f"has the zone {name}, which several places share; name yours, as in --time-zone America/Chicago"
+        )
 
     def _evident_order(self) -> DateOrder | None:
         for rows in self._table.batches(quiet=True):
             for text in self._texts(rows):
                 with suppress(ValueError):
-                    if order := evident_order(split_time(text).date):
+                    if order := evident_order(split_time(split_unsure_zone(text)[0]).date):
                         return order
         return None
 
@@ -203,8 +222,8 @@ class TimeReader:
             return table.options.time_zone
         for column in self.columns:
             offset = _OFFSET_IN_HEADING.search(f"{column.heading} {column.unit}".replace("\u2212", "-"))
-            words = re.findall("[A-Za-z]+", f"{column.unit} {column.heading} {column.key}")
-            word = next(filter(_ZONE_WORD.fullmatch, words), None)
+            words = words_of(f"{column.unit} {column.heading} {column.key}")
+            word = next(filter(is_zone_word, words), "").upper().replace("LOCAL", "local")
             named = offset[0] if offset else column.unit if parse_zone(column.unit) else word or column.unit
             if zone := parse_zone(named):
                 return zone
@@ -215,10 +234,10 @@ class TimeReader:
             if word or (len(self._layout.parts) <= 2 and not is_no_zone):
                 cause = f"times are marked {quoted(named)}; give their zone, as in --time-zone +09:00"
                 raise table.error(table.header_line, cause)
-        sentence = _TIMES_ARE_IN.search(table.text_above)
-        if named := table.stated_above(r"time[ _]?zone|tz|(?:utc|gmt)[ _]offset") or (
-            sentence and sentence[1]
-        ):
+        said = (
+            each for each in _TIMES_ARE_IN.findall(table.text_above) if parse_zone(each) or is_zone_word(each)
+        )
+        if named := table.stated_above(r"time[ _]?zone|tz|(?:utc|gmt)[ _]offset") or next(said, ""):
             offset = _OFFSET_IN_HEADING.search(named)
             if zone := parse_zone(offset[0] if offset else named):
                 return zone

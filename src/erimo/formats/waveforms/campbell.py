@@ -8,10 +8,11 @@ from erimo.formats.recognition import Head
 from erimo.formats.table.reader import Header, Table, split_headings
 
 _ROW = re.compile(
-    r'"?(?P<array>\d{1,3})(?P<joint>(?:\.0)?"?(?P<mark>[,;\t])"?) *(?:19|20)\d\d(?P=joint)'
-    r" *[0-3]?\d?\d(?P=joint) *[0-2]?\d?[0-5]?\d(?P=joint)"
+    r'"?(?P<array>\d{1,3})(?P<joint>(?:\.0)?"?(?P<mark>[,;\t])"?) *(?P<century>19|20)?\d\d(?P=joint)'
+    r" *(?P<minute>[0-3]?\d?\d(?P=joint) *[0-2]?\d?[0-5]?\d)(?P=joint) *(?P<second>[0-5]?\d(?!\d))?"
 )
 _TOA5 = re.compile(r'"?(?:TOA5|TOACI1)"?([,;\t])')
+_ROWS_TO_RECOGNISE = 5
 _OUT_OF_RANGE = ("-6999", "-99999")
 
 
@@ -30,7 +31,9 @@ class Toa5Table(Table):
 
 
 def is_campbell_array(head: Head) -> bool:
-    return _ROW.match(head.text.lstrip()) is not None
+    """Without a century, one row could be any four numbers."""
+    first, *others = map(_ROW.match, head.text.strip().split("\n")[:_ROWS_TO_RECOGNISE])
+    return bool(first and (first["century"] or (len(first["array"]) == 3 and others and all(others))))
 
 
 class CampbellArrayTable(Table):
@@ -40,11 +43,15 @@ class CampbellArrayTable(Table):
         rows = [found for line in head if (found := _ROW.match(line.lstrip()))]
         (self._array, delimiter), _ = Counter(each.group("array", "mark") for each in rows).most_common(1)[0]
         # A spreadsheet pads all arrays to the longest, and one row may have run into the next.
-        own = (split_headings(each.string, delimiter) for each in rows if each["array"] == self._array)
-        width, _ = Counter(map(len, own)).most_common(1)[0]
+        own = [each for each in rows if each["array"] == self._array]
+        width, _ = Counter(len(split_headings(each.string, delimiter)) for each in own).most_common(1)[0]
         self.options = replace(self.options, missing=(*self.options.missing, *_OUT_OF_RANGE))
         self._others: set[str] = set()
         headings = ["array", "year", "doy", "hhmm", *(f"col{number}" for number in range(5, width + 1))]
+        minutes, lines = {each["minute"] for each in own}, {each.string for each in own}
+        if len(minutes) < 0.75 * len(lines) and all(each["second"] for each in own):
+            self.note(f"{self.path}: several rows share each minute, so the fifth column was read as seconds")
+            headings[4] = "second"
         return Header(1, delimiter, headings, 0, {})
 
     def _row_line(self, line: str) -> str:

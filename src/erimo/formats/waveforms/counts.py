@@ -57,6 +57,7 @@ class CountMaker:
         self._conversions: dict[str, tuple[str, Conversion]] = {}
         self._in_own_units: dict[str, float] = {}
         self._doubted: set[str] = set()
+        self._distrusted: set[str] = set()
         self._unit_is_from_name = self._any_fraction = False
         self._rounding_nanostrain: dict[tuple[str, str], float] = {}
         self._left_out: Counter[tuple[str, str]] = Counter()
@@ -87,6 +88,11 @@ class CountMaker:
         self._unit_is_from_name = self._named_unit is not None
         return self._named_unit or COUNTS
 
+    def refuse_unlikely(self, sensor: Sensor) -> None:
+        """For readings whose unit may have been overlooked, since stored samples are never replaced."""
+        if not self._options.on_bad_cell:
+            self._distrusted.add(sensor.name)
+
     def _sensor_unit(self, sensor: Sensor, written: str) -> str:
         if not unit_key(written):
             return _READINGS
@@ -107,10 +113,14 @@ class CountMaker:
             self._doubted.add(sensor.name)
             for unit, (low, high) in _TELLING_RANGES.get(sensor.kind, {}).items():
                 if low < known.min() and known.max() < high:
+                    doubt = (
+                        f"{self._path}: {sensor.name} has no unit, but looks like air {sensor.kind} in {unit}"
+                    )
+                    option, own = f'--column "{sensor.name} ({unit})=HEADING"', sensor.quantity.unit
+                    if sensor.name in self._distrusted:
+                        raise InputError(f"{doubt}; give {option}, or the same with {own}")
                     self._note(
-                        f"{self._path}: {sensor.name} has no unit and was read as {sensor.quantity.unit}, "
-                        f"but looks like air {sensor.kind} in {unit}; if it is, read the file afresh with "
-                        f'--column "{sensor.name} ({unit})=HEADING"'
+                        f"{doubt}. It was read as {own}; if that is wrong, read the file afresh with {option}"
                     )
         return values
 

@@ -5,17 +5,16 @@ import re
 from erimo.errors import InputError
 from erimo.formats.table.headings import split_unit
 from erimo.formats.table.reader import Table
+from erimo.formats.table.words import words_of
 from erimo.text import quoted
 
 PLACE = re.compile(r"(?i)(gps_?)?(lat(itude)?|lon(gitude)?|alt(itude)?|elevation)")
-_MAGNITUDE = re.compile(r"(?i)mag(nitude)?\.?|m[wlj]?|マグニチュード")
 _LABELS = ("channel", "chan", "sensor", "gauge", "component", "variable", "parameter", "_field", "station")
 
 
 def refuse_catalogue(table: Table) -> None:
-    names = [split_unit(each.heading)[0] for each in table.columns]
-    has_place = any(PLACE.fullmatch(name.rstrip(".")) or name == "緯度" for name in names)
-    if has_place and any(map(_MAGNITUDE.fullmatch, names)):
+    names = {words_of(split_unit(each.heading)[0]) for each in table.columns}
+    if ("latitude",) in names and names & {(each,) for each in ("magnitude", "m", "mw", "ml", "mj")}:
         raise InputError(
             f"{table.path}: this is a catalogue of earthquakes, not a record of strain; "
             "`erimo sequence FILE --plot PICTURE` draws one"

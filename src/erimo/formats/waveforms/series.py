@@ -34,7 +34,7 @@ from erimo.formats.waveforms.units import name_and_unit, sensor_kinds, stated_un
 from erimo.text import open_binary
 
 _COUNTERS = re.compile(
-    r"|#|no\.?|n|id|index|record|recnbr|number|row|line|sample|scan|array|table|unnamed.*|mjd|doy|jday|version"
+    r"|#|n\.?o\.?|n|id|index|record|recnbr|number|row|line|sample|scan|array|table|unnamed.*|mjd|doy|jday|version"
 )
 _NUMBER = re.compile(r"""[='"]*[-+\u2212]?[\d.,' \xa0]*\d[.,]?([eEdD][-+]?\d+)?"?""")
 _DATA_LINE = re.compile(r"(\W*\d+[,;\t] *)?\W*(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[,;\s]|\d{8})")
@@ -137,7 +137,7 @@ class _AnyTable(Table):
 
 def _columns(path: Path, kind: type[Table], options: TableOptions, note: Note) -> Iterator[Series]:
     chosen = [split_unit(name)[0] for name in options.columns]
-    table = kind(path, [*TIME_HEADINGS, *chosen], options, note)
+    table = kind(path, [*TIME_HEADINGS, *chosen], options, note, labels=chosen)
     refuse_catalogue(table)
     times, numbers = TimeReader(table), NumberReader(table)
     refuse_stacked_channels(table)

@@ -13,6 +13,7 @@ from erimo.config.environment import band_code
 from erimo.config.station import Station
 from erimo.errors import InputError
 from erimo.formats import through_obspy
+from erimo.formats.mseed.index import is_mseed
 from erimo.formats.station_draft import ChannelDraft, SensorDraft, StationDraft
 from erimo.formats.station_metadata import apply_inventory
 from erimo.formats.table.headings import unit_key
@@ -54,7 +55,8 @@ def draft_from_files(paths: Iterable[Path], *, note: Note, table: TableOptions |
     found: dict[str, _Channel] = {}
     inventories = []
     for path in paths:
-        if through_obspy.has_stations(head := waveform_head(path, options)):
+        head = waveform_head(path, options)
+        if through_obspy.has_stations(head) and not is_mseed(head.data):
             inventories.append(head)
             continue
         for series in read_series(path, options, note):

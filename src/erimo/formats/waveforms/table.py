@@ -1,5 +1,6 @@
 """Waveforms as a table: a time and a value for each channel in every row."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def read_csv_pieces(
     """The samples as blocks of channels of one rate. Like its rows, they may be in any order."""
     station = station.as_stored()
     names = [name for channel in station.channels for name in _headings(station, channel)]
-    table = kind(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note)
+    table = kind(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note, labels=names)
     # A gauge named MS is no column of milliseconds.
     columns = _channel_columns(station, table)
     times = TimeReader(table)
@@ -126,6 +127,7 @@ class _CountReader:
         if not written and (not is_our_heading or table.text_above.strip()):
             said = f"{table.path}: no unit was recognised for {quoted(column.heading)}, so it was read as"
             if isinstance(channel, Sensor):
+                self.maker.refuse_unlikely(channel)
                 table.note(
                     f'{said} {channel.quantity.unit} (--column "{channel.name} (UNIT)=HEADING" gives one)'
                 )
@@ -137,7 +139,7 @@ class _CountReader:
         table, column = self._table, self._columns[channel.name]
         values = self._numbers.read(rows, column)
         for row, near in table.cut_cells(rows, column):
-            if _is_far(values[row], values[near]):
+            if _is_far(values[row], values[near], rows.cells[column.index][near[0]]):
                 values[row] = np.nan
                 cause = "is shorter than those above it, and was left out"
                 table.note(str(table.cell_error(rows, row, column, cause)))
@@ -151,7 +153,9 @@ class _CountReader:
         )
 
 
-def _is_far(value: float, near: Floats) -> bool:
-    """Whether it is further from the values near it than they ever step."""
+def _is_far(value: float, near: Floats, near_cell: str) -> bool:
+    """Whether it is further from the values near it than they ever step, or would by their last digit."""
     known = near[~np.isnan(near)]
-    return bool(len(known) and np.abs(value - known).min() > 3 * np.abs(np.diff(known)).max(initial=0))
+    decimals = re.search(r"[.,](\d+)\s*$", near_cell)
+    step = np.abs(np.diff(known)).max(initial=10.0 ** -len(decimals[1]) if decimals else 0)
+    return bool(len(known) and np.abs(value - known).min() > 3 * step)

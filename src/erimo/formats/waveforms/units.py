@@ -1,6 +1,7 @@
 """The units in which files give strain and the readings of environment sensors."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from erimo.config.environment import Kind
@@ -19,7 +20,11 @@ _SPELLINGS = {
     "millistrain": r"milli(strains?|str)|mε|mm/m",
     "strain": r"strains?|ε|m/m",
 }
-_POWER_OF_TEN = re.compile(r"x?(?:1?e|10?e|10\^?)\(?-(\d\d?)\)?(strain|m/m|ε)?")
+_SCALED = re.compile(
+    r"\W?[x\N{MULTIPLICATION SIGN}]? ?(?:(?:1?0?e|10 ?(?:\^|\*\*)?)[({]?-(\d\d?)[)}]?|0[.,](0*)1) ?(\D.*)?",
+    re.I,
+)
+"""A power of ten, alone or before a unit. Weather services write whole numbers of `0.1 hPa`."""
 _ELECTRICAL = re.compile(r"[mu]?v|(milli)?volts?|ma|mv/v")
 # Not ns, ne or ms, which at the end of a heading are more likely a direction or a time.
 _STRAIN_ENDINGS = {
@@ -30,12 +35,6 @@ _STRAIN_ENDINGS = {
         for size in ("n", "nano", "u", "micro", "pico", "milli")
         for name in ("strain", "str", "ε")
     ),
-    *(
-        f"{ten}-{power}{name}"
-        for ten in ("1e", "e", "x10", "10^", "x10^")
-        for power in range(3, 13)
-        for name in ("", "strain")
-    ),
 }
 
 
@@ -45,6 +44,8 @@ class Conversion(NamedTuple):
 
 
 _HG_HPA_PER_MM = 1.33322387415
+_WATER_HPA_PER_M = 98.0665
+_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1, "in": 0.0254, "ft": 0.3048}
 _SENSOR_UNITS: dict[Kind, dict[str, Conversion]] = {
     "pressure": {
         **dict.fromkeys(("hpa", "mbar", "mb", "millibar", "millibars", "hectopascal"), Conversion(1)),
@@ -53,6 +54,8 @@ _SENSOR_UNITS: dict[Kind, dict[str, Conversion]] = {
         **dict.fromkeys(("psi", "psia"), Conversion(68.94757293)),
         **dict.fromkeys(("mmhg", "torr"), Conversion(_HG_HPA_PER_MM)),
         "inhg": Conversion(25.4 * _HG_HPA_PER_MM),
+        **{f"{name}h2o": Conversion(_WATER_HPA_PER_M * metres) for name, metres in _METRES.items()},
+        "kgf/cm2": Conversion(980.665),
         "bar": Conversion(1000),
         "atm": Conversion(1013.25),
     },
@@ -84,13 +87,11 @@ _WITHIN_A_HEADING: dict[Kind | None, re.Pattern[str]] = {
     ),
     "pressure": re.compile(r"(?i)(kpa|mmhg|inhg|(?<![a-z])(psi[ag]?|mpa|dbar)|(mm|cm|m|in|ft)h2o)(?![a-z])"),
     "temperature": re.compile(
-        r"(?i:(°|deg_?)[fk]|fahrenheit|kelvin|((?<=temp)|(?<=tmp)|(?<=ature))[fk])(?![a-z])"
+        r"(?i:([°º*]|deg_?)[fk]|fahrenheit|kelvin|((?<=temp)|(?<=tmp)|(?<=ature))[fk])(?![a-z])"
         r"|(?<=[a-z]T)[FK](?![A-Za-z])"
     ),
 }
 _DEGREE = re.compile(rf"^(°|o(?=[cfk]$)|deg(rees?)?/?|{UNDECODED.pattern}+)")
-_PART_OF_A_UNIT = re.compile(r"(0[.,]0*1) ?(\D.*)")
-"""Weather services write whole numbers of `0.1 hPa`."""
 _VALUES_ARE_IN = re.compile(
     r"(?im)\b(?:strains?|values|data|readings) (?:are |is )?(?:given )?in "
     r"(?:units of )?(\S+(?: strain)?)[ ,;]*$"
@@ -101,11 +102,19 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 def strain_unit(written: str) -> str | None:
     """COUNTS, or a name such as `nanostrain` or `1e-8 strain`; None for any other unit."""
-    key = unit_key(written).replace("\u2212", "-").replace("\N{MULTIPLICATION SIGN}", "x")
-    if found := _POWER_OF_TEN.fullmatch(key):
-        names = {exponent: name for name, exponent in _EXPONENTS.items()}
-        return names.get(int(found[1]), f"1e-{int(found[1])} strain")
-    return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, key)), None)
+    exponent, rest = _split_scale(written)
+    key = unit_key(rest) or ("strain" if exponent else "")
+    unit = next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, key)), None)
+    if not exponent or unit not in _EXPONENTS:
+        return None if exponent else unit
+    exponent += _EXPONENTS[unit]
+    return next((name for name, each in _EXPONENTS.items() if each == exponent), f"1e-{exponent} strain")
+
+
+def _split_scale(written: str) -> tuple[int, str]:
+    """8 and `m/m` for `10^-8 m/m`."""
+    found = _SCALED.fullmatch(unicodedata.normalize("NFKC", written).replace("\u2212", "-").strip())
+    return (int(found[1] or len(found[2]) + 1), found[3] or "") if found else (0, written)
 
 
 def nanostrain_per(unit: str) -> float:
@@ -120,9 +129,10 @@ def is_gauge_output(written: str) -> bool:
 
 def sensor_conversion(kind: Kind, written: str, period_s: float = 1.0) -> Conversion | None:
     """Into the unit in which that kind is stored. A rate of rain becomes the fall in one period."""
-    if part := _PART_OF_A_UNIT.fullmatch(written):
-        whole = sensor_conversion(kind, part[2], period_s)
-        return whole and whole._replace(factor=whole.factor * float(part[1].replace(",", ".")))
+    exponent, rest = _split_scale(written)
+    if exponent:
+        whole = sensor_conversion(kind, rest, period_s)
+        return whole and whole._replace(factor=whole.factor / 10**exponent)
     key, units = unit_key(written), _SENSOR_UNITS[kind]
     if kind == "rain" and (found := _PER_TIME.fullmatch(key)) and found[1] in units:
         return Conversion(
@@ -166,6 +176,8 @@ def stated_unit(table: Table, column: Column, kind: Kind | None) -> str:
     if unit := name_and_unit(column, kind)[1]:
         return unit
     beside = table.after(column, "unit", "units") or table.peek(f"{column.key}_unit", f"{column.key}_units")
+    if not beside and kind and len(lone := table.named("unit", "units")) == 1:
+        beside = lone[0] if table.mostly(lone[0], lambda cell: sensor_conversion(kind, cell)) else None
     if beside and any(map(is_unit, table.sample(beside))):
         if len(units := table.distinct(beside)) > 1:
             cause = f"{column.heading} is in several units, {quoted(', '.join(units))}; save it in one"
