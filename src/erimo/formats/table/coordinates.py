@@ -58,7 +58,7 @@ class CoordinateReader:
                 if (part := self._part_after(letters if letters and last is column else last, words)) is None:
                     break
                 self._parts.append(last := part)
-        headed = filter(_is_headed_hemisphere, table.columns)
+        headed = (each for each in table.columns if not each.key or _is_headed_hemisphere(each))
         self._letters = table.use(
             letters or self._hemisphere_after(last) or next(filter(self._lettered, headed), None)
         )

@@ -16,9 +16,11 @@ _HOBO_SERIALS = re.compile(r"\s*\((LGR|SEN) S/N.*")
 _PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ZONE_AFTER_A_TIME = re.compile(r"(.*(?:time|date|stamp))[ _]((?:UTC|GMT|UT) ?[+-][\d:.]+)", re.I)
 _MARK_OF_ARC = re.compile("(?i)(l(?:at|on)[a-z.]*) ?([°º] ?[NSEWO]?|['\u2032\u2033]|'')")
+_TIMES = "[\N{MULTIPLICATION SIGN}\udc80-\udcff]"
+"""The sign, or what is left of it in a code page."""
 _POWER_OF_TEN = re.compile(
-    r"(.+?)(?:[ _/*]+|(?=\N{MULTIPLICATION SIGN}))"
-    r"((?:[x\N{MULTIPLICATION SIGN}] ?)?(?:1?[eE]|10 ?(?:\^|\*\*)[({]?|10(?=⁻))[-\u2212⁻]\w.*)"
+    rf"(.+?)(?:[ _/*]+|(?={_TIMES}))"
+    rf"((?:x|{_TIMES}*) ?(?:1?[eE]|10 ?(?:\^|\*\*)[({{]?|10(?=⁻))[-\u2212⁻]\w.*)"
 )
 _PATTERNS = {
     "": re.compile(r"unnamed:_\d+"),  # What pandas saves for no heading.

@@ -93,6 +93,7 @@ class Table:
         self._sheet: list[str] | None = None
         self._is_wrapped = False
         self._used: set[int] = set()
+        self.columns: tuple[Column, ...] = ()
         if is_workbook(path):
             header = self._choose_sheet(expected)
         else:
@@ -239,18 +240,24 @@ class Table:
         with self._open() as lines:
             return "".join(islice(lines, max(self.header_line - 1, 0)))
 
+    @property
+    def _encoding_hint(self) -> str:
+        """A column may have been missed for its accents."""
+        return encoding_hint("".join(each.key for each in self.columns if not self.is_used(each)))
+
     def name_unused(self, what: str = "columns that were not used") -> None:
         unused = [
             quoted(each.heading) if each.heading else f"#{each.index + 1}"
             for each in self.columns
             if not self.is_used(each) and (each.heading or self.sample(each))
         ]
-        self._used.update(range(len(self.columns)))
         if unused:
-            self.note(f"{self.path}: {what}: {', '.join(unused)}")
+            self.note(f"{self.path}: {what}: {', '.join(unused)}{self._encoding_hint}")
+        self._used.update(range(len(self.columns)))
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.path}: line {line}: {cause}")
+        hint = "" if "--encoding" in cause else self._encoding_hint
+        return InputError(f"{self.path}: line {line}: {cause}{hint}")
 
     def lacking(self, name: str, hint: str = "") -> InputError:
         cause = f"no {name} column: {self.describe_header()}; name it with --column {name}=HEADING{hint}"
@@ -290,14 +297,13 @@ class Table:
 
     def describe_header(self) -> str:
         """The headings, for a message about one that is lacking."""
-        text = ", ".join(self._headings)
         # A command's --column applies to all its files, and so may take a column that it was not meant for.
         shown = ", ".join(
             quoted(each.heading) + (f" (which --column makes {each.key})" if each.chosen else "")
             for each in self.columns[: min(len(self._headings), _MOST_HEADINGS_SHOWN)]
         )
         more = " and more" if len(self._headings) > _MOST_HEADINGS_SHOWN else ""
-        return f"the header has {shown}{more}{encoding_hint(text)}"
+        return f"the header has {shown}{more}{self._encoding_hint}"
 
     def batches(self, *, quiet: bool = False) -> Iterator[Rows]:
         """The rows, without blank ones, comments and repeated headers. Each call reads the file afresh."""

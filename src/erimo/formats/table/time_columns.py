@@ -234,7 +234,8 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
         return [_digits(digits, 4)]
     bare = time and all(re.fullmatch(r"\d+([.,]\d*)?", cell) for cell in table.sample(time))
     # `Hora` is both a time and an hour.
-    hour = time if time and bare and table.after(time, *_MINUTE) else None
+    is_hour = time and bare and table.named(*_MINUTE) and _all_below(table.sample(time), 25)
+    hour = time if is_hour and not table.named(*_HOUR) else None
     if time and not hour:
         return [_digits(time, _clock_width(table, time)) if bare else Part(time, " {}".format)]
     hour = hour or table.after(date, *_HOUR, "ho") or table.peek(*_HOUR)

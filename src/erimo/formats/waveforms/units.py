@@ -21,7 +21,7 @@ _SPELLINGS = {
     "strain": r"strains?|ε|m/m",
 }
 _SCALED = re.compile(
-    r"\W?[x\N{MULTIPLICATION SIGN}]? ?(?:(?:1?0?e|10 ?(?:\^|\*\*)?)[({]?-(\d\d?)[)}]?|0[.,](0*)1) ?(\D.*)?",
+    r"\W{0,3}x? ?(?:(?:1?0?e|10 ?(?:\^|\*\*)?)[({]?-(\d\d?)[)}]?|0[.,](0*)1) ?(\D.*)?",
     re.I,
 )
 """A power of ten, alone or before a unit. Weather services write whole numbers of `0.1 hPa`."""
