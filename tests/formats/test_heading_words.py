@@ -10,7 +10,6 @@ from erimo.errors import InputError
 from erimo.formats.catalogs.picks import read_picks
 from erimo.formats.catalogs.reader import read_catalog
 from erimo.formats.station_list import read_station_list
-from erimo.formats.table.headings import Namer
 from erimo.formats.table.words import words_of
 from erimo.formats.velocity_model import read_layers
 from erimo.formats.waveforms.series import read_series
@@ -57,7 +56,7 @@ def test_the_joints_and_the_case_of_words_do_not_matter(read, words, joint, case
         "OriginTimePDT,LatS,LonW,DepthInMeters,PrefMag\n2024-06-03 09:00:07.5,33.5,70.25,12000,4.1",
         "evla evlo evdp mag nzyear nzjday nzhour nzmin nzsec nzmsec\n-33.5 -70.25 12 4.1 2024 155 16 0 7 500",
         "Y,M,D,h,m,s,lat,lon,depth,mag\n2024,6,3,16,0,7.5,-33.5,-70.25,12000 m,4.1",
-        "date,time,lat,lon,quadrant,depth,mag,OT_sec\n2024-06-03,16:00,33.5,70.25,SW,12,4.1,7.5",
+        "date,time,lat,lon,hemisphere,depth,mag,OT_sec\n2024-06-03,16:00,33.5,70.25,SW,12,4.1,7.5",
         "time,fraction,depth,mag,lat,,lon,\n2024-06-03 16:00:07,0.5,12,4.1,33.5,S,70.25,W",
         "time,lat,minutes,lon,minutes,depth,mag\n2024-06-03 16:00:07.5,-3.3e1,30,-7.0e1,15,12,4.1",
         "DATE     ORIGIN SEC  LAT    LON     DEPTH  MAG\n20240603 1600   7.50 -33.5  -70.25  12     4.1",
@@ -65,6 +64,17 @@ def test_the_joints_and_the_case_of_words_do_not_matter(read, words, joint, case
         "2024-06-03 16:00:07.5,-33.5,-70.25,12,13,4.1",
         "20240603  16000750  -33.5000  -70.2500  12.000  4.1  0.15  0.51  0.02  38542",
         "2024  6  3 16  0  7.500 -33.50000 -70.25000  12.000  4.10  0.000  0.000  0.000  1266861",
+        "# Longitudes are in degrees west\n# depths in metres below sea level\n"
+        "yyyymmddhhmm ss.ss lat lon depth mag\n202406031600 7.50 -33.5 70.25 12000 4.1",
+        "date,sec_of_day,lat (ddmm.mm),NS,lon (dddmm.mm),EW,depth,Mag...5,Mag...6\n"
+        "2024-06-03,57607.5,3330.00,S,07015.00,W,12,4.1,3.9",
+        "Time;Time (ms);Широта, ю.ш.;Longitude (Ouest);Depth (mbsl);M\n"
+        "03.06.2024 16:00:07;500;33,5;70,25;12000;4,1",
+        "| time | lat | lon | depth | mag |\n|:--|--:|--:|--:|--:|\n"
+        "| 2024-06-03 16:00:07.5 | -33.5 | -70.25 | 12 | 4.1 |",
+        "                    time    lat     lon  rms depth  mag\n"
+        "0  2024-06-03 16:00:07.5  -33.5  -70.25         12  4.1",
+        "time,lat,lon,depth,mag\n2024-06-03 16:00:07.5,S33 30.0,W70 15.0,12,4.1",
         "-70.25,-33.5,2024.4,6,3,4.1,12,16,0,7.5",
     ],
 )
@@ -82,14 +92,35 @@ def test_a_further_word_makes_another_column(read, heading):
     assert f"not used: {heading!r}" in read.said
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        *(("direction", "SW"), ("quadrant", "SW"), ("y_m", "250"), ("arcsec", "12"), ("SE", "0.4")),
+        *(("phase_fraction", "0.4"), ("eq_type", "aftershock"), ("remark", "near Hope quarry")),
+    ],
+)
+def test_columns_that_only_look_as_if_they_mattered(read, heading, cell):
+    text = f"time,{heading},lat,lon,depth,ML\n2024-06-03 16:00,{cell},42,143,7,3\n"
+    assert read(event, text) == (parse_time(WHEN), 42, 143, 7, 3)
+    assert f"not used: {heading!r}" in read.said
+
+
+def test_a_closer_heading_wins_and_the_others_are_reported(read):
+    sites = read(read_station_list, "Site,StationCode,Breite,Lon.\nMount Hood,HOOD,45,-121\n")
+    assert list(sites) == ["HOOD"]
+    assert "known by their words: 'Breite' as latitude\n" in read.said
+
+
+def test_a_row_that_lacks_a_value_is_not_shifted_by_its_clock(read):
+    rows = "".join(f"2024-06-03 16:0{n}:00 42 143 {depth}\n" for n, depth in enumerate([7, 8, "", 9]))
+    found = read(read_catalog, f"time lat lon depth\n{rows}").earthquakes
+    assert [(each.latitude, each.depth_km) for each in found] == [(42, 7), (42, 8), (42, 9)]
+    assert "line 4: 3 values for 4 columns" in read.said
+
+
 def test_the_place_of_an_s_tells_the_wave_from_the_second(read):
     (site,) = read(read_station_list, "sta,lat,lon,Delay in s,S-wave delay\nA,42,143,0.1,0.2\n").values()
     assert (site.p_delay_s, site.s_delay_s) == (0.1, 0.2)
-
-
-def test_a_channels_name_matches_only_as_written():
-    assert Namer({}, ["temp"]).column(0, "temp_in").key == "temp"
-    assert Namer({}, ["temp"], labels=["temp"]).column(0, "temp_in").key == "temp_in"
 
 
 def test_data_is_no_date_unless_it_holds_dates(read):

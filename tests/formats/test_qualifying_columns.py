@@ -35,6 +35,7 @@ def motions(path, **options):
         ("Type d'événement", ("séisme", "tir de carrière"), [1]),
         ("is_blast", ("0", "1"), [1]),
         ("class", ("eq", "qb"), [1]),
+        ("Remarks", ("", "probable quarry blast"), [1]),
         ("Tipo", ("A", "B"), [1, 2]),
     ],
 )
@@ -55,6 +56,7 @@ def test_small_events_at_great_depths_suggest_metres(read):
         ("confidence (%)", "90 10 50", [0.9, 0.1, 0.5]),
         ("weight", "0 2 4", [1, 0.5]),
         ("weight", "0 1 1", [1, 1, 1]),
+        ("confidence", "0 2 4", [1, 1, 1]),
         ("prob_up,prob_down", "0.9,0 0.2,0.4 0.75,0.25", [0.9, 0.2, 0.5]),
         ("probability", "0.9 0.1 0.75 0.25 1 0", [0.8, 0.8, 0.5, 0.5, 1, 1]),
     ],
@@ -77,6 +79,18 @@ def test_polarities_weights(read, heading, cells, weights):
 )
 def test_takeoffs_from_the_upward_vertical(read, text):
     assert read(motions, text)[0].takeoff_deg == 142
+
+
+@pytest.mark.parametrize("comment", ["converted from upward to downward", "(deg), polarity (0 = up)"])
+def test_other_comments_do_not_turn_takeoffs(read, comment):
+    assert read(motions, f"# takeoff {comment}\nsta,pol,takeoff\nA,1,38\n")[0].takeoff_deg == 38
+
+
+@pytest.mark.parametrize("name", ["FDSN:KE_ALPA_00_H_H_Z", "ALPA.HHZ.KE.--", "ALPA.--.HHZ", "KE_ALPA"])
+def test_other_programs_names_for_a_station(read, name):
+    sites = read(read_station_list, "net,sta,lat,lon\nKE,ALPA,0,36\nKE,BRAV,1,36\n")
+    (motion,) = read(motions, f"sta,pol\n{name},1\n")
+    assert find_site(sites, motion.station) is sites["KE.ALPA"]
 
 
 def test_hypodds_weights_are_kept(read):
@@ -116,7 +130,16 @@ def test_a_model_may_have_gradients_or_run_upward(read):
 
 
 @pytest.mark.parametrize(
-    "heading", ["AB \N{MULTIPLICATION SIGN}10^-7", "AB / 10⁻⁷", "AB (0.1 ppm)", "AB_1e-7", "AB [10**-4 mm/m]"]
+    "heading",
+    [
+        "AB \N{MULTIPLICATION SIGN}10^-7",
+        "AB / 10⁻⁷",
+        "AB (0.1 ppm)",
+        "AB_1e-7",
+        "AB (100 nε)",
+        "AB [$10^{-7}$]",
+        "AB [10**-4 mm/m]",
+    ],
 )
 def test_a_power_of_ten_scales_any_unit(read, heading):
     (found,) = read(series, f"time,{heading}\n2024-06-03T16:00Z,25\n")

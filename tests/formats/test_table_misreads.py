@@ -118,6 +118,7 @@ def first_count(tmp_path, name, heading, *cells, above="", note=print):
         *(("air", each, "10", 100_000) for each in ("TempFloor", "SHAFT_K2")),
         ("baro", "BPmmHg", "760", 1_013_250),
         ("baro", "kPa", "101", 1_010_000),
+        *(("AB", each, "5", 50) for each in ("NS_microdef", "ひずみ_μST", "rod1.um_per_m")),
         *(("baro", each, "1010", 1_010_000) for each in ("P_atm", "BAR_1")),
         ("AB", "AB,unit", "5,microstrain", 50),
         ("AB", "AB,unit", "5,logger 7", 5),
@@ -138,6 +139,8 @@ def test_a_unit_above_the_header_counts(tmp_path, above):
     [
         ("baro", "P_MPa", (1, 1), "is in 'MPa'"),
         ("baro", "P_psig", (1, 1), "is in 'psig'"),
+        ("baro", "baromabsin", (29.53, 29.54), "looks like air pressure in inHg"),
+        ("AB", "strainNanoEW", (1, 1), "is in 'nano'"),
         ("AB", "ext_mV_2", (1, 1), "is in 'mV'"),
         ("AB", "AB,unit", ("1,nanostrain", "1,microstrain"), "several units"),
     ],

@@ -21,6 +21,7 @@ _STATION_FILE = re.compile(r"(?m)^\s*(\[station\]|\[\[channels\]\]|channels *= *
 
 SIGNATURES = {
     "StationXML": _XML + "FDSNStationXML",
+    "GPX": _XML + "gpx",
     "KML": _XML + "kml",
     "QuakeML": _XML + "quakeml",
     "SeisComP XML": _XML + "seiscomp",
@@ -29,7 +30,8 @@ SIGNATURES = {
     "Nordic": r" \d{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.[LRD][^\n]{57}1 *\n",
     "NonLinLoc's hypocentre file": r'\s*NLLOC "',
     "NonLinLoc's phase file": r"(?:[^\n]*\n){0,5}?(\S+ +){6}\d{8} +\d{1,4} +[\d.]+ +GAU ",
-    "hypoDD's phase file": rf"\s*# *\d{{4}}( +\d\d?){{4}}( +({_NUMBER}|nan|NaN)){{8}} +\S+ *\n",
+    "hypoDD's phase file": rf"\s*#\s*\d{{4}}(\s+\d\d?){{4}}([ \t]+({_NUMBER}|nan|NaN)){{8}}[ \t]+\S+\s*\n",
+    "hypoDD's differential times": rf"\s*# *\d+ +\d+( +{_NUMBER})? *\n\S+( +{_NUMBER}){{2,3}} +[PS] *\n",
     "a NonLinLoc control file": r"(?:[^\n]*\n)*?(GTSRCE +\S+ +(LATLON|XYZ)|LAYER( +[-\d.]+){7})",
     "hypoDD's relocations": r"\s*\d+( +[-\d.]+){9} +(19|20)\d\d( +\d\d?){4}( +[-\d.]+){3,9} *\n",
     "an IMS1.0 or ISF bulletin": r"(?:[^\n]*\n){0,40}?DATA_TYPE BULLETIN IMS1",
@@ -38,7 +40,11 @@ SIGNATURES = {
     "TSPAIR": r"\s*TIMESERIES [^\n]*, TSPAIR,",
     "alphanumeric SAC": rf"(?:(?: *{_NUMBER}(?= |-|\n)){{5}} *\n){{14}}(?:(?: +-?\d+){{5}} *\n){{8}}",
     "GSE2 waveforms": r"(?:[^\n]*\n){0,10}?WID2 \d{4}/",
-    "a HYPOINVERSE archive": r"(19|20)\d{10}[ \d]{6}[ S][ \d]{7}[ WE][ \d]{9}[^\n]{80}",
+    "a HYPOINVERSE archive": (
+        r"(19|20)\d{10}[ \d]{6}[ S][ \d]{7}[ WE][ \d]{9}([^\n]{80}|[^\n]*\n[^\n]{17}(19|20)\d{10})"
+    ),
+    "Pyrocko's station list": rf"\w*\.\w+\.\w*( +{_NUMBER}){{4}}[^\n]*\n +\w+( +{_NUMBER}){{3}}",
+    "SESAME ASCII": r"SESAME ASCII",
     "a HYPO71 or HYPOINVERSE station list": rf"[^\n]{{4,16}}\d{_MINUTES}[NS][ \d]{{2}}{_MINUTES}[EW]",
     "VELEST's station list": r"\s*\(a\d,f\d\.\d,a1,",
     "NEIC's machine-readable EDR": r"HY\d{8} [ \d]{6}\.\d\d ",

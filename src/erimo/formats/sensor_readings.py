@@ -37,7 +37,7 @@ def read_sensor_readings(
 ) -> SensorReadings:
     """The counts may stand under the channel's name."""
     names = (channel, *_COUNTS) if channel else _COUNTS
-    found = Quantities(Table(path, (*_EXPECTED, *names), options, note, labels=names))
+    found = Quantities(Table(path, (*_EXPECTED, *names), options, note))
     displacements_um = found.measure(_DISPLACEMENTS, _UM, -1e6, 1e6)
     settings = found.measure(("load",), _KG, -1e6, 1e6) if displacements_um is None else displacements_um
     if settings is None:

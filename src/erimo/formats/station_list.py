@@ -37,8 +37,18 @@ _MOST_RELIEF_KM = 5
 _TALLEST_MAST_M = 10
 _SAME_SITE_M = 50
 """P crosses this in about 0.01 s."""
-_STARTS = ("start", "starttime", "start_time", "start_date", "startdate", "ondate", "on_date", "from")
-_ENDS = ("end", "end_time", "end_date", "off_date", "to")
+_STARTS = (
+    "start",
+    "starttime",
+    "start_time",
+    "start_date",
+    "startdate",
+    "ondate",
+    "on_date",
+    "from",
+    "start_year",
+)
+_ENDS = ("end", "end_time", "end_date", "off_date", "to", "end_year")
 _ABOVE_THE_SEA = ("masl", "height_asl", "elevation_asl", "altitude_asl")
 
 
@@ -100,7 +110,7 @@ _FIELDS = (
     # Charts write it with either sign.
     replace(_metres("water_depth", limits=(-12_000, 12_000)), dispensable=True),
     Field(_STARTS, optional=True),
-    Field(_ENDS, optional=True),
+    Field(_ENDS, optional=True, dispensable=True),
     Field(("p_delay_s", "p_delay", "delay_s", "delay"), (-30, 30), optional=True, units=SECONDS),
     Field(("s_delay_s", "s_delay"), (-60, 60), optional=True, units=SECONDS),
 )
@@ -134,8 +144,8 @@ class _Epoch(NamedTuple):
 
 
 def station_name(network: str | None, station: str) -> str:
-    """NET.STA, also from an id such as NET.STA.LOC.CHA. SKHASH writes STA.LOC.CHA."""
-    station = re.sub(r"^(\w{3,})\.(--|\d\d)?\.\w{3}$", r"\1", station)
+    """NET.STA, also from an id such as NET.STA.LOC.CHA or FDSN:NET_STA_LOC_B_S_S."""
+    station = station[5:].replace("_", ".") if station.startswith("FDSN:") else station
     station = ".".join(station.split(".")[:2]).strip(".")
     return (f"{network}.{station}" if network and "." not in station else station).upper()
 
@@ -212,7 +222,7 @@ def _start_ns(epoch: _Epoch, options: TableOptions) -> int:
 
 
 def _time_ns(text: str, options: TableOptions) -> int:
-    written = split_time(text)
+    written = split_time(f"{text}-01-01" if re.fullmatch(r"\d{4}", text) else text)
     zone = written.zone or options.time_zone or UTC
     return to_utc_ns(parse_date(written.date, options.date_order), written.clock_ns, zone)
 
@@ -244,7 +254,8 @@ def _from_table(head: Head, options: TableOptions, note: Note, kind: type[Table]
         table=options,
         kind=kind,
         lenient=True,
-        subjects=("station",),
+        subjects=("station", "sta", "site", "receiver"),
+        in_any_words=True,
         is_standard=is_fdsn,
     ):
         elevation_m, remark = _sensor_elevation_m(row, is_fdsn)
@@ -324,11 +335,15 @@ def find_site(sites: Mapping[str, Site], name: str) -> Site | None:
     if name in sites:
         return sites[name]
     if "." in name:
-        return sites.get(name.partition(".")[2])
+        first, _, second = name.partition(".")
+        # SKHASH and Earthworm begin with the station, and no network's code is so long.
+        return sites.get(second) or (find_site(sites, first) if len(first) > 2 else None)
     found = {site for listed, site in sites.items() if listed.partition(".")[2] == name}
     if not found:
         return find_site(sites, dotted) if (dotted := _JOINED_NETWORK.sub(r"\1.", name)) != name else None
-    first, *later = in_turn = sorted(found, key=lambda site: site.span_ns)
+    oldest, *later = in_turn = sorted(found, key=lambda site: site.span_ns)
+    if not later:
+        return oldest
     if any(before.span_ns[1] > after.span_ns[0] for before, after in pairwise(in_turn)):
         return None
-    return _in_turn({-(2**63): first} | {int(each.span_ns[0]): each for each in later})
+    return _in_turn({-(2**63): oldest} | {int(each.span_ns[0]): each for each in later})

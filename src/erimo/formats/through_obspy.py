@@ -39,7 +39,7 @@ WAVEFORM_FORMATS = {
     "GSE2 waveforms": "GSE2",
     "Seismic Handler's ASCII": "SH_ASC",
 }
-_BINARY_WAVEFORMS = ("SEISAN", "GCF", "REFTEK130", "Y", "KINEMETRICS_EVT", "AH", "PDAS", "DMX")
+_BINARY_WAVEFORMS = ("SEISAN", "GCF", "REFTEK130", "Y", "KINEMETRICS_EVT", "AH")
 """Not all of these begin with a mark, so ObsPy's own test for each is asked."""
 _SAC_HEADER_LINES = 30
 _MADE_UP_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
@@ -70,7 +70,7 @@ def _binary_waveforms(head: Head) -> str | None:
 
 def read_events(head: Head, note: Note) -> Iterator[tuple[str, Element]]:
     """Each event as QuakeML, with its place for messages. One with no id of its own is named by its time."""
-    catalog = _read(head, "read_events", EVENT_FORMATS, note)
+    catalog = _read_named(head, "read_events", EVENT_FORMATS, note)
     with TemporaryDirectory(prefix="erimo-") as folder, warnings.catch_warnings(action="ignore"):
         catalog.write(copy := str(Path(folder, "events.xml")), format="QUAKEML")
         for number, (_, event) in enumerate(QuakemlEvents(Path(copy)), 1):
@@ -81,16 +81,21 @@ def read_events(head: Head, note: Note) -> Iterator[tuple[str, Element]]:
 
 
 def read_inventory(head: Head, note: Note) -> Any:
-    return _read(head, "read_inventory", INVENTORY_FORMATS, note)
+    return _read_named(head, "read_inventory", INVENTORY_FORMATS, note)
 
 
 def read_stream(head: Head, note: Note) -> Any:
-    name = _binary_waveforms(head)
-    return _read(head, "read", {name: name} if name else WAVEFORM_FORMATS, note, name)
+    if name := _binary_waveforms(head):
+        return _read(head, "read", name, name, note)
+    return _read_named(head, "read", WAVEFORM_FORMATS, note)
 
 
-def _read(head: Head, function: str, formats: Mapping[str, str], note: Note, name: str | None = None) -> Any:
-    path, name = head.path, name or head.format_name or ""
+def _read_named(head: Head, function: str, formats: Mapping[str, str], note: Note) -> Any:
+    return _read(head, function, name := head.format_name or "", formats[name], note)
+
+
+def _read(head: Head, function: str, name: str, obspy_format: str, note: Note) -> Any:
+    path = head.path
     if find_spec("obspy") is None:
         raise InputError(
             f"{path}: this is {name}, which Erimo reads through ObsPy; that comes with the extra `analysis`: "
@@ -111,9 +116,9 @@ def _read(head: Head, function: str, formats: Mapping[str, str], note: Note, nam
         else:
             with open_text(path) as text:
                 data = text.read().encode("ascii", "replace")
-            copy.write_bytes(_one_sample_a_line(data) if formats[name] == "SACXY" else data)
+            copy.write_bytes(_one_sample_a_line(data) if obspy_format == "SACXY" else data)
         try:
-            result = getattr(obspy, function)(str(copy), format=formats[name])
+            result = getattr(obspy, function)(str(copy), format=obspy_format)
         except Exception as error:  # noqa: BLE001  (ObsPy's readers raise even the bare Exception.)
             cause = _one_line(error).replace(str(copy), str(path))
             raise InputError(f"{path}: this looks like {name}, but ObsPy cannot read it: {cause}") from None

@@ -26,7 +26,7 @@ from erimo.processing.earth import layered_model
 
 MOST_LAYERS = 200
 _SPEED = {"km/s": 1.0, "km/sec": 1.0, "m/s": 1e-3}
-_PER_SECOND = {"1/s": 1.0, "km/s/km": 1.0}
+_PER_SECOND = {"1/s": 1.0, "km/s/km": 1.0, "km/s per km": 1.0}
 _DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
 _DEEPEST_SEA_KM, _DEEPEST_CRUST_KM, _DEEPEST_KM = 11, 100, 800
 _SLOWEST_KM_S_BELOW_KM = {_DEEPEST_CRUST_KM: 5, 300: 7}
@@ -41,7 +41,7 @@ def _cannot_be_tops(depths_km: Floats, speeds_km_s: Iterable[float | None]) -> b
 
 
 _TOP = Field(
-    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop"),
+    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop", "z"),
     (-10, _EARTH_RADIUS_KM),
     units=KILOMETRES,
     doubts=(
@@ -64,6 +64,7 @@ _TOP = Field(
     other_forms={
         **dict.fromkeys(("bottom", "bottom_depth"), lambda bottoms: np.r_[0, bottoms[:-1]]),
         **dict.fromkeys(("thickness", "thick", "h"), lambda each: np.r_[0, np.cumsum(each[:-1])]),
+        "elevation": lambda heights: 0 - heights,
     },
 )
 _FIELDS = (
@@ -82,7 +83,10 @@ _FIELDS = (
         units=_DENSITY,
         dispensable=True,
     ),
-    *(Field((f"{wave}_gradient", f"{wave}_grad"), (-1, 5), True, _PER_SECOND) for wave in ("vp", "vs")),
+    *(
+        Field((f"{wave}_gradient", f"{wave}_grad"), (-1, 5), True, _PER_SECOND, dispensable=True)
+        for wave in ("vp", "vs")
+    ),
     Field(("qp", "qa"), (1, 1e9), optional=True, dispensable=True),
     Field(("qs", "qb"), (1, 1e9), optional=True, dispensable=True),
 )
@@ -109,7 +113,16 @@ def read_layers(
     fields = [*_FIELDS, replace(_TOP, doubts=only_noted) if trusting else _TOP]
     is_taup = kind is TaupTable
     records = list(
-        read_records(path, fields, note=note, table=table, kind=kind, subjects=["layer"], is_standard=is_taup)
+        read_records(
+            path,
+            fields,
+            note=note,
+            table=table,
+            kind=kind,
+            subjects=["layer"],
+            in_any_words=True,
+            is_standard=is_taup,
+        )
     )
     for place, row in records[::-1] if _is_from_the_bottom_up([row for _, row in records]) else records:
         top_km, vp, ratio = row["top_km"], row["vp_km_s"], row.pop("vp_vs")

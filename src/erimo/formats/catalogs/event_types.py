@@ -9,6 +9,7 @@ from erimo.formats.table.reader import Column, Table
 from erimo.formats.table.words import words_of
 
 TYPE_HEADINGS = ("event_type", "eventtype", "etype", "evtype", "ev_type", "et", "type")
+_BLAST = re.compile("blast|explosion")
 _MAGNITUDE_TYPE = re.compile(r"m[a-z_]{0,4}", re.I)
 
 
@@ -33,11 +34,8 @@ def _has_scales(table: Table, column: Column) -> bool:
 def find_types(table: Table, *, by_heading: bool = True) -> Column | None:
     """By its heading, or else by holding only earthquakes and blasts, or flags under a heading for blasts."""
     for column in worded(table, *TYPE_HEADINGS) if by_heading else ():
-        # Under a heading in another language, all the types may be in words that we do not know.
-        is_clear = (
-            not column.respelt or "type" in column.heading.lower() or EARTHQUAKE in _types(table, column)
-        )
-        if is_clear and not (column.key == "type" and _has_scales(table, column)):
+        # Under other words, such as `earthquake type`, they may be kinds of earthquake.
+        if not column.reworded and not (column.key == "type" and _has_scales(table, column)):
             return table.use(column)
     for column in (each for each in table.columns if not (each.chosen or table.is_used(each))):
         types = _types(table, column)
@@ -53,8 +51,11 @@ def read_types(column: Column, cells: Iterable[str]) -> list[str]:
 
 
 def _types(table: Table, column: Column) -> set[str]:
-    return set(map(event_type, read_types(column, table.sample(column))))
+    """A blank among remarks stands for an earthquake."""
+    cells = table.sample(column)
+    has_blanks = len(cells) < max(len(table.sample(each)) for each in table.columns[:2])
+    return set(map(event_type, read_types(column, cells + [""] * has_blanks)))
 
 
 def _is_blast(words: str) -> bool:
-    return words in ("ex", "px") or "blast" in words_of(words)
+    return words in ("ex", "px") or set(words_of(words)) == {"blast"} or _BLAST.search(words) is not None

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from erimo.formats.table.measures import SECONDS, with_units
 from erimo.formats.table.numbers import is_missing
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
@@ -13,7 +14,7 @@ from erimo.formats.waveforms.merge import Note
 
 PHASE_HEADINGS = ("phase", "phase_type", "phase_hint", "phase_name", "iscphase", "type")
 _TIME = "arrival_time"
-TIME_NAMES = (_TIME, "phase_time", "pick_time", "peak_time", "phase_arrival_time", "onset_time")
+TIME_NAMES = (_TIME, "phase_time", "pick_time", "peak_time")
 TRAVEL_TIME = "travel_time"
 _TIMINGS = (_TIME, "second", TRAVEL_TIME)
 _NO_PICK = "-1"
@@ -42,14 +43,16 @@ class PickTable(Table):
         self, path: Path, expected: Iterable[str], options: TableOptions, note: Note, **others: Any
     ) -> None:
         wide = [each for name in _FOR_EACH_WAVE for wave in "PS" for each in _headings(name, wave)]
-        super().__init__(path, [*expected, *wide, "origin_time"], options, note, **others)
+        expected = [*expected, *wide, "origin_time"]
+        others["worded"] = expected
+        super().__init__(path, expected, options, note, **others)
         self._width = len(self.columns)
         self._waves: dict[str, list[Column | None]] = {}
         """For each wave, the file's own column behind each added one."""
         timings = [name for name in _TIMINGS if self.named(*_headings(name, "P"))]
         if timings and not self.named(*PHASE_HEADINGS):
             self._add_columns(timings[0])
-        if self.named(TRAVEL_TIME) and not self.named(*TIME_NAMES, *TIME_HEADINGS):
+        if self.named(*with_units([TRAVEL_TIME], SECONDS)) and not self.named(*TIME_NAMES, *TIME_HEADINGS):
             self.columns = tuple(
                 replace(each, key="time") if each.key == "origin_time" else each for each in self.columns
             )

@@ -55,7 +55,7 @@ _WEIGHT = Field(
     other_forms={"weight_code": lambda codes: np.clip(1 - codes / 4, 0, 1)},
 )
 _FIELDS = (
-    Field((*STATION.names, "trace_id", "seed_id", "waveform_id", "nslc", "id", "name")),
+    Field((*STATION.names, "trace_id", "id", "name", "seed_id", "waveform_id", "source_id", "nslc", "scnl")),
     Field(PHASE_HEADINGS),
     Field(
         ("event_id", "event", "evid", "event_index", "event_idx", "event_name"),

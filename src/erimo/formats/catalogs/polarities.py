@@ -136,7 +136,18 @@ def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple
         row["sign"] = _code(row["polarity"], polarities, 1, "polarity", "C, U, +, 1, D, - or -1")
         row["is_emergent"] = _code(row["onset_quality"], onsets, 9, "onset", "I, E or a digit") > 0
 
-    rows = list(read_records(path, _FIELDS, note=note, table=options, lenient=True, complete=decode))
+    rows = list(
+        read_records(
+            path,
+            _FIELDS,
+            note=note,
+            table=options,
+            lenient=True,
+            subjects=["hypocentral"],
+            in_any_words=True,
+            complete=decode,
+        )
+    )
     settle_takeoffs(head, [row for _, row in rows], note)
     settle_weights(path, [row for _, row in rows], note)
     if not (named := any(row["event_id"] for _, row in rows)):

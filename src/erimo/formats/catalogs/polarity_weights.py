@@ -7,16 +7,11 @@ from erimo.formats.table.measures import Field
 from erimo.formats.waveforms.merge import Note
 
 _SHARE = {"%": 0.01, "percent": 0.01, "pct": 0.01}
-_SCORES = ("weight", "confidence", "probability")
+_CONFIDENCES = ("confidence", "probability", "polarity_confidence", "polarity_probability", "polarity_score")
 WEIGHT_FIELDS = (
     Field(("polarity_weight",), (0, 1), optional=True),
-    Field(
-        (*_SCORES, *(f"polarity_{each}" for each in ("confidence", "probability", "score"))),
-        (0, 100),
-        optional=True,
-        units=_SHARE,
-        dispensable=True,
-    ),
+    Field(("weight", "wt", "wgt"), (0, 100), optional=True, units=_SHARE, dispensable=True),
+    Field(_CONFIDENCES, (0, 100), optional=True, units=_SHARE, dispensable=True),
     *(Field((f"probability_{side}",), (0, 1), optional=True, dispensable=True) for side in ("up", "down")),
 )
 _WORST_CODE = 4
@@ -27,36 +22,38 @@ def settle_weights(path: Path, rows: list[dict[str, Any]], note: Note) -> None:
     read = [row for row in rows if row["sign"]]
     if any(row["polarity_weight"] is not None for row in read):
         return
-    if read and all(row["probability_up"] is not None for row in read):
-        for row in read:
-            up, down = row["probability_up"], row["probability_down"]
-            row["polarity_weight"] = abs(up - (1 - up if down is None else down))
-        note(f"{path}: polarities were weighted by the difference between the probabilities of up and down")
-    elif scored := [row for row in read if row["weight"] is not None]:
-        weights, how = _from_scores([row["weight"] for row in scored], [row["sign"] for row in scored])
-        for row, weight in zip(scored, weights, strict=True):
-            row["polarity_weight"] = weight
-        if len(set(weights)) > 1 or not any(weights):
-            note(f"{path}: {how}")
+    for name in ("probability_up", "weight", "confidence"):
+        if scored := [row for row in read if row[name] is not None]:
+            weights, how = _weights(name, scored)
+            for row, weight in zip(scored, weights, strict=False):
+                row["polarity_weight"] = weight
+            if weights:
+                note(f"{path}: polarities were weighted by {how} (--column unused=HEADING sets that aside)")
+            elif len({row[name] for row in scored}) > 1:
+                note(
+                    f"{path}: the {name}s may run either way, and were not used; "
+                    "--column polarity_weight=HEADING takes those from 0 to 1"
+                )
+            return
 
 
-def _from_scores(scores: list[float], signs: list[float]) -> tuple[list[float | None], str]:
-    aside = "(--column unused=HEADING sets them aside)"
-    if all(score.is_integer() for score in scores) and max(scores) < 10:
-        if 0 in scores and max(scores) > 1:
-            weights = [max(0, 1 - code / _WORST_CODE) for code in scores]
-            return [
-                *weights
-            ], f"the weights were read as HYPO71's codes, from 0, the best, to 4, unused {aside}"
-        return [None] * len(scores), (
-            "the weights are whole numbers, of which either end may be the best, and were not used; "
-            "--column polarity_weight=HEADING takes them as from 0 to 1"
-        )
-    shares = [score / 100 for score in scores] if max(scores) > 1 else scores
-    if max(scores) > 1 and max(scores) < 10:
-        shares = [score / max(scores) for score in scores]
-    ups = [sign > 0 for sign in signs]
+def _weights(name: str, rows: list[dict[str, Any]]) -> tuple[list[float], str]:
+    """With what they were made of. Small whole numbers give none, unless they can only be HYPO71's codes."""
+    scores: list[float] = [row[name] for row in rows]
+    if name == "probability_up":
+        downs = [
+            1 - row[name] if row["probability_down"] is None else row["probability_down"] for row in rows
+        ]
+        return [
+            abs(up - down) for up, down in zip(scores, downs, strict=True)
+        ], "the probability of up less that of down"
+    if all(score.is_integer() for score in scores) and max(scores) <= 10:
+        are_codes = name == "weight" and 0 in scores and 1 < max(scores) <= _WORST_CODE
+        return [
+            1 - code / _WORST_CODE for code in scores if are_codes
+        ], "HYPO71's codes, of which 0 is the best"
+    full = 100 if max(scores) > 10 else max(1, *scores)
+    shares, ups = [score / full for score in scores], [row["sign"] > 0 for row in rows]
     if len(set(ups)) == 2 and len(ups) > 5 and [share > 0.5 for share in shares] == ups:
-        how = f"the scores were read as the probability of up, and weight the polarities {aside}"
-        return [abs(2 * share - 1) for share in shares], how
-    return [*shares], f"polarities were weighted by their weight, confidence or probability {aside}"
+        return [abs(2 * share - 1) for share in shares], "what must be the probability of up"
+    return shares, f"their {name}"

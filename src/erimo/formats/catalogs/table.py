@@ -43,7 +43,7 @@ from erimo.physics.moment import DYNE_CM_PER_NEWTON_M
 from erimo.text import UNDECODED
 
 _TIME = ("origin_time", "origintime", "event_time", "ot")
-_SUBJECTS = ("origin", "event", "source", "hypocentre", "epicentre", "preferred")
+_SUBJECTS = ("origin", "ori", "event", "source", "hypo", "hypocentral", "focal", "epicentre", "preferred")
 _DEEPEST_KM = 800
 _HIGHEST_KM = 5
 """Only under the highest volcanoes does an earthquake lie further above the sea."""
@@ -142,7 +142,9 @@ def table_entries(
     expected += [name for names in (*_NUMBERS.values(), *_TEXTS.values()) for name in names]
     expected += [each for name, units in _UNITS.items() for each in with_units(_NUMBERS[name], units)]
     kind = _IscTable if _ISC_HEADER.search(head) else kind
-    table = kind(path, expected, _options_for_layout(head, options), note, subjects=_SUBJECTS)
+    table = kind(
+        path, expected, _options_for_layout(head, options), note, subjects=_SUBJECTS, worded=expected
+    )
     times, columns = TimeReader(table, *_TIME), _find_columns(table)
     if columns.keys() & {"dip_deg", "rake_deg"} and (
         lacking := [each for each in _ANGLES if each not in columns]

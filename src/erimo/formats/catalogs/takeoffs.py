@@ -32,6 +32,7 @@ TAKEOFF_FIELDS = (
         dispensable=True,
     ),
 )
+_SAYS_THE_SIDE = re.compile(r"takeoff(?: (?:angles|is|are|measured|counted|given|degree))* from (up|down)\b")
 _FEWEST_VOTES = 3
 _LEAST_TURN_DEG = 2
 """Head waves leave at one angle, give or take the stations' heights and the model's sideways changes."""
@@ -72,9 +73,9 @@ def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
 def _stated_side(text: str) -> str | None:
     """From a comment such as `# take-off angles are measured from the zenith`."""
     for comment in re.findall(r"(?m)^[#%].*", text):
-        words = " ".join(word for part in re.findall(r".{1,70}(?:\s|$)", comment) for word in words_of(part))
-        if (found := re.search(r"takeoff .*?from (up|down)\b", words)) and " not " not in found[0]:
-            return found[1]
+        for mention in re.finditer(r"(?i)take.?off", comment):
+            if found := _SAYS_THE_SIDE.match(" ".join(words_of(comment[mention.start() :]))):
+                return found[1]
     return None
 
 

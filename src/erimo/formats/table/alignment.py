@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 Spans = Sequence[tuple[int, int]]
 """Where each column starts and ends within a line."""
@@ -13,7 +14,8 @@ _WORD = re.compile(r"\S+")
 def column_spans(header: str, rows: Sequence[str]) -> Spans:
     """The stretches between the gaps that run through all the lines, or none if they are not aligned.
 
-    A stretch with no heading belongs to the one before it, if only a single space parts them.
+    A stretch with no heading belongs to the one before it, or else after it, if only a space parts them.
+    One at the very start is a column of its own, as pandas' row numbers are.
     """
     if any("\t" in line for line in (header, *rows)) or not all("  " in row for row in rows):
         return []
@@ -26,12 +28,17 @@ def column_spans(header: str, rows: Sequence[str]) -> Spans:
             end, is_heading = max(end, end_before), is_heading or was_headed
         stretches.append((start, end, is_heading))
     spans: list[tuple[int, int]] = []
-    for start, end, is_headed in stretches:
-        if not is_headed:
-            if not spans or start > spans[-1][1] + 1:
-                return []
-            start = spans.pop()[0]
-        spans.append((start, end))
+    waiting = None
+    for (start, end, is_headed), (following, _, _) in pairwise([*stretches, (0, 0, False)]):
+        start, waiting = start if waiting is None else waiting, None
+        if is_headed or not start:
+            spans.append((start, end))
+        elif spans and start <= spans[-1][1] + 1:
+            spans.append((spans.pop()[0], end))
+        elif following == end + 1:
+            waiting = start
+        else:
+            return []
     return spans
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from erimo.formats.table.headings import unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table
 from erimo.formats.table.words import words_of
-from erimo.text import quoted
+from erimo.text import UNDECODED, quoted
 
 HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _STEMS = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "long", "lng")}
@@ -22,14 +23,20 @@ _WRITTEN = re.compile(
 )
 _SIXTIETHS = re.compile(r"[0-5]?\d([.,]\d*)?")
 _OF_A_PLACE = {"latitude", "longitude", "station", "event", "origin", "hypocentre", "epicentre"}
-_HEMISPHERE_WORDS = {"hemisphere", "ns", "ew", "direction"}
-_IN_DEGREES = {"degree", "dec", "dms", "positive", "ns", "ew", "度"}
-_POSITIVE_WEST = re.compile(
-    r"(?im)^(?!.*(east|negative)).*\b"
-    r"(positive (to the )?west|west(wards?)? (longitudes? )?(is |are )?positive)"
+_HEMISPHERE_HEADING = re.compile(
+    r"(l[a-z]+_?)?(hem\w*|n[/_-]?s|e[/_-]?w|w[/_-]?e)(\.\d)?|l[a-z]+[_.]?(dir(ection)?|ref|sign)"
 )
-_MINUTES = ("minute", "m", "分", "'", "\u2032")
-_SECONDS = ("second", "s", "秒", "''", "\u2032\u2032")
+_IN_DEGREES = re.compile(
+    r"decimal|dec|degrees?(?!outh)|deg|dd+mm\.?m*|dd+|dms|wgs-?84|positive|n/s|e/w|[°+,度]|^o(?!.{3})"
+)
+_DEGREES_AND_MINUTES = re.compile(r"dd+mm\.m*", re.I)
+_SAID_ABOVE = (
+    r"(?im)^(?!.*({other}|negative)).*\b(positive (to the )?{side}"
+    r"|{side}(wards?)? ({name}s? )?(is |are )?positive"
+    r"|{name}s? (is |are )?(given )?(in )?(degrees |°)?{side}\b)"
+)
+_MINUTES = ("minute", "arcminute", "m", "分", "'", "\u2032")
+_SECONDS = ("second", "arcsecond", "s", "秒", "''", "\u2032\u2032")
 
 
 def coordinate_names(name: str) -> tuple[str, ...]:
@@ -58,7 +65,7 @@ class CoordinateReader:
                 if (part := self._part_after(letters if letters and last is column else last, words)) is None:
                     break
                 self._parts.append(last := part)
-        headed = (each for each in table.columns if not each.key or _is_headed_hemisphere(each))
+        headed = (each for each in table.columns if not each.key or _HEMISPHERE_HEADING.fullmatch(each.key))
         self._letters = table.use(
             letters or self._hemisphere_after(last) or next(filter(self._lettered, headed), None)
         )
@@ -70,16 +77,21 @@ class CoordinateReader:
         if may_be_west and not any(cell.startswith("-") for cell in self._table.sample(column)):
             cause = 'O may be west or east; give --column "longitude (W)=HEADING", or the same with E'
             raise self._table.error(self._table.header_line, f"{column.heading}: {cause}")
-        sides = set(words_of(re.sub("(?i)[°º]|(?<=deg)(?=[nsew]$)|^o", " ", column.unit))) - _IN_DEGREES
+        sides = set(words_of(column.unit))
+        if not sides <= {positive, negative}:
+            sides = set(words_of(_IN_DEGREES.sub("", unit_key(UNDECODED.sub("", column.unit))))) - {"degree"}
         if len(sides) > 1 or not sides <= {positive, negative, positive[0], negative[0]}:
             cause = (
                 f"{column.heading}: the unit {quoted(column.unit)} is not degrees {positive} or {negative}"
             )
             raise self._table.error(self._table.header_line, cause)
         words = {*sides, *words_of(column.heading.replace("º", " ")), *words_of(column.key)}
-        if not sides and negative == "west" and _POSITIVE_WEST.search(self._table.text_above):
+        said = re.search(
+            _SAID_ABOVE.format(name=self._name, side=negative, other=positive), self._table.text_above
+        )
+        if not sides and said:
             self._table.note(
-                f"{self._table.path}: longitudes were read as west, as a line above the header says"
+                f"{self._table.path}: {self._name}s were read as {negative}, as a line above the header says"
             )
             return -1
         return -1 if words & {negative, negative[0]} else 1
@@ -112,25 +124,19 @@ class CoordinateReader:
         return self._lettered(self._table.after(last))
 
     def _lettered(self, column: Column | None) -> Column | None:
-        if column is None or not self._table.mostly(column, self._letter):
+        if column is None:
             return None
         # Under another heading these letters may be codes among others, as w is a type of magnitude.
-        has_others = not all(map(self._letter, self._table.sample(column)))
-        if has_others and not _is_headed_hemisphere(column):
-            return None
-        return column
-
-    def _letter(self, cell: str) -> str:
-        """Of the hemisphere that a cell such as `W`, `oeste` or `SW` names, or none."""
-        text, letters = " ".join(words_of(cell.lower())), HEMISPHERES[self._name]
-        if text in _WORDS[self._name] or (len(text) == 1 and text.upper() in letters):
-            return text[0].upper()
-        return text[letters == "EW"].upper() if re.fullmatch("[ns][ew]", text) else ""
+        known = [bool(_letter(cell, self._name, column.key)) for cell in self._table.sample(column)]
+        is_headed = _HEMISPHERE_HEADING.fullmatch(column.key)
+        return column if 2 * sum(known) > len(known) and (is_headed or all(known)) else None
 
     def read(self, rows: Rows) -> Floats:
         """Degrees north or east, with NaN for missing ones."""
         table, column = self._table, self._column
         values, lettered = self._own_cells(rows)
+        if _DEGREES_AND_MINUTES.fullmatch(column.unit):
+            values = np.trunc(values / 100) + np.fmod(values, 100) / 60
         for power, part in enumerate(self._parts, 1):
             sixtieths = self._numbers.read(rows, part)
             # Without its minutes a place is unknown, but seconds may be left blank.
@@ -140,8 +146,9 @@ class CoordinateReader:
             values += np.copysign(sixtieths / 60**power, values)
         signs = np.where(lettered, 1, self._sign)
         for row, cell in enumerate(rows.cells[self._letters.index] if self._letters else ()):
-            if cell.strip():
-                if not (letter := self._letter(cell)) or (values[row] < 0 and letter in "NE"):
+            if self._letters and (cell := cell.strip()):
+                letter = _letter(cell, self._name, self._letters.key)
+                if not letter or (values[row] < 0 and letter in "NE"):
                     table.leave_out(rows, row, column, f"does not fit the hemisphere {quoted(cell)}")
                 values[row], signs[row] = abs(values[row]), -1 if letter in "SW" else 1
         if self._sign < 0 and (twice := (values < 0) & (signs < 0)).any():
@@ -192,10 +199,16 @@ def _says(column: Column, name: str, parts: tuple[str, ...]) -> bool:
     return name in words and len(rest := words - _OF_A_PLACE) == 1 and rest <= set(parts)
 
 
-def _is_headed_hemisphere(column: Column) -> bool:
-    """pandas adds .1 to the second of two like headings."""
-    words = set(words_of(column.key)) - _OF_A_PLACE - {"1"}
-    return bool(words) and words <= _HEMISPHERE_WORDS
+@lru_cache(maxsize=256)
+def _letter(cell: str, name: str, key: str) -> str:
+    """Of the hemisphere that a cell such as `W` or `oeste` names, or none. Some headings allow `SW` or -1."""
+    text, letters = " ".join(words_of(cell.lower())), HEMISPHERES[name]
+    if text in _WORDS[name] or (len(text) == 1 and text.upper() in letters):
+        return text[0].upper()
+    if key.startswith("hem") and re.fullmatch("[ns][ew]", text):
+        return text[name == "longitude"].upper()
+    is_sign = key.startswith(name[:3]) and key.endswith("sign") and re.fullmatch("[-+]1?|1", cell)
+    return letters[cell[0] == "-"] if is_sign else ""
 
 
 def find_coordinate(table: Table, names: tuple[str, ...]) -> Column | None:

@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ def read_records(
     kind: type[Table] = Table,
     lenient: bool = False,
     subjects: Sequence[str] = (),
+    in_any_words: bool = False,
     is_standard: bool = False,
     complete: Callable[[dict[str, Any]], None] = lambda _: None,
 ) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -51,14 +53,23 @@ def read_records(
 
     If `lenient`, a few bad rows are left out, with a note. `complete` may add to a row or rewrite it, and
     makes it a bad one by raising ValueError with the cause.
-    `subjects` are as for Table, and `is_standard` as for MeasureReader.
+    `subjects` are as for Table, to which `in_any_words` gives all names as `worded`.
+    `is_standard` is as for MeasureReader.
     """
     expected = [each.names[0] for each in fields] + [
         name for each in fields for name in with_units(each.headings, each.units)
     ]
     expected += [] if time_names is None else [*time_names, *TIME_HEADINGS]
     wordy = time_names is None and all(each.optional or not each.limits for each in fields)
-    source = kind(path, expected, table or TableOptions(), note, wordy=wordy, subjects=subjects)
+    source = kind(
+        path,
+        expected,
+        table or TableOptions(),
+        note,
+        wordy=wordy,
+        subjects=subjects,
+        worded=expected if in_any_words else (),
+    )
     columns = [_column(source, each) for each in fields]
     times = None if time_names is None else TimeReader(source, *time_names)
     readers = [
@@ -104,6 +115,8 @@ def _column(table: Table, wanted: Field) -> Column | None:
     name = wanted.names[0]
     if name in HEMISPHERES:
         column = find_coordinate(table, wanted.names)
+    elif wanted.dispensable and len(namesakes := table.named(*wanted.names)) > 1:
+        column = table.use(namesakes[0])
     else:
         column = find_measure(table, wanted.headings, wanted.units)
     if column is None and not wanted.optional:
@@ -118,10 +131,14 @@ def _reader(
     """Gives a batch's values, from its rows and the fields before. One lacking or out of range is a fault."""
     if column is None:
         return lambda rows, _: [None] * len(rows.lines)
+    if wanted.limits is None and wanted.dispensable:
+        return lambda rows, _: [cell.strip() or None for cell in rows.cells[column.index]]
     if wanted.limits is None:
         optional = wanted.optional and not (wanted.in_all_or_none and table.sample(column))
         return lambda rows, _: read_texts(table, rows, column, optional=optional)
     name, (least, most) = wanted.names[0], wanted.limits
+    # Such a column may be something else, and must not cost the file.
+    wanted = replace(wanted, dispensable=True) if column.reworded and wanted.optional else wanted
     reader = (
         CoordinateReader(table, name, column)
         if name in HEMISPHERES

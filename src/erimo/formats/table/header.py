@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 from erimo.errors import InputError
@@ -15,11 +15,12 @@ from erimo.formats.table.alignment import (
     rejoin_times,
     with_tabs,
 )
-from erimo.formats.table.headings import PADDING, Namer
+from erimo.formats.table.headings import PADDING, Namer, column_key
 from erimo.text import UNDECODED, quoted
 
 COMMENT_MARKS = ("#", "%", "//", "```")
 _ROWS_TO_ALIGN = 100
+_LINES_OF_TITLES = 30
 _DELIMITERS = ",;\t| "
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")
 _KNOWN_UNIT = re.compile(r"[(\[]?(deg\w*|°\w?|k?m(/s)?|[hk]?Pa|mbar|\w*strain|counts)[)\]]?")
@@ -27,10 +28,18 @@ _SCALED_UNIT = re.compile(
     r"[(\[]?(\W?10(\^\(?-\d\d?\)?|⁻\w\w?)( ?[a-z/]+)?|1[eE]-\d\d?|0\.0*1 ?(hPa|mbar|°C|degC))[)\]]?"
 )
 _NAMED_UNIT = re.compile(r'(?im)^[#%" ]*(\w+)[",;\t]*[ _\n]"?units? *[:=] *([^",;\t\n]+)')
+_IN_A_UNIT = re.compile(
+    r"(?im)\b(\w+?)s? (?:is |are )?(?:given )?in "
+    r"((?:k?m|(?:kilo)?met(?:er|re)s|ft|feet)(?: (?:above|below) sea level)?"
+    r"|[hk]Pa|mbar|psia?|(?:°|deg) ?[CF])"
+    r"(?= *(?:$|[,;.)]))"
+)
 _WORDS = re.compile(r"(?i)(?!.*(time|since|utc|gmt))\w+( \w+)+\W*")
 _PHRASE = re.compile(r"\S+( \S+)+")
 _TWO_NUMBERS = re.compile(r"[-\d.]+ -?\d\d?\.\d+")
 _OPEN_QUOTE = re.compile(r'"[^"]*')
+RULE = re.compile(r"[-+|:= ]*[-=]{2}[-+|:= ]*\s*")
+"""A line that is drawn across a table."""
 _BEGINS_AS_NUMBER = re.compile(r"\W{0,3}\d")
 
 
@@ -50,7 +59,12 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
     best, best_rank = None, (0, 0.0, False)
     for number, line in enumerate(head, 1):
         commented = line.lstrip(PADDING).startswith(COMMENT_MARKS)
-        if best and best[0] == number - 1 and _are_units(line, head[number - 2], best[1]):
+        if (
+            best
+            and best_rank[0] > 2
+            and best[0] == number - 1
+            and _are_units(line, head[number - 2], best[1])
+        ):
             continue
         for delimiter in _DELIMITERS:
             matches = count_expected(line, delimiter, namer)
@@ -62,7 +76,7 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
                 best, best_rank = (number, delimiter), rank
         if best and not commented and _BEGINS_AS_NUMBER.match(line) and number > best[0] + 20:
             break
-    if best:
+    if best := best or _header_by_stems(head, namer):
         return best
     number, line = next((each for each in enumerate(head, 1) if each[1].strip(PADDING)), (0, ""))
     if not line:
@@ -75,6 +89,16 @@ def find_header(path: Path, head: list[str], expected: Sequence[str], namer: Nam
         f"or its columns by place, as in --column {expected[0]}=#1"
         f"{encoding_hint(line)}"
     )
+
+
+def _header_by_stems(head: list[str], namer: Namer) -> tuple[int, str] | None:
+    """For headings that all have something joined to them, as `depth_m` and `vp_m_s` do."""
+    for (number, line), delimiter in product(enumerate(head[:_LINES_OF_TITLES], 1), _DELIMITERS):
+        keys = map(column_key, split_headings(line, delimiter))
+        stems = {key.partition("_")[0] for key in keys if "_" in key}
+        if len(stems & namer.expected) > 1:
+            return number, delimiter
+    return None
 
 
 def _are_units(line: str, header: str, delimiter: str) -> bool:
@@ -114,7 +138,8 @@ def aligned_header(head: list[str], line: int, namer: Namer) -> Header | None:
     if len(fitting) == len(rows):
         is_shifted = is_shifted and any(re.search(r"[^\W\d]", cell) for cell in crowded)
         bound = text if any(map(_TWO_NUMBERS.fullmatch, crowded)) else bound
-    if bound == text and 2 * len(fitting) >= len(rows) and not is_shifted:
+    is_numbered = text[0] == " " and len(spans) > width and rows[0].split()[0] == "0"
+    if bound == text and not is_numbered and 2 * len(fitting) >= len(rows) and not is_shifted:
         return None
     headings = cells_at(spans, text)
     # Rows that only seem to be aligned run two of the columns together.
@@ -156,6 +181,13 @@ def count_unheaded(head: list[str], line: int, delimiter: str) -> int:
     )
 
 
+def has_row_numbers(lines: list[str], delimiter: str, width: int) -> bool:
+    """R and pandas number the rows in a first column, of which the header has no trace."""
+    rows = [cells for line in lines[:3] if (cells := _split_line(line, delimiter))]
+    numbers = [row[0] for row in rows if len(row) > width]
+    return len(rows) > 1 and numbers in ([str(at + first) for at in range(len(rows))] for first in (0, 1))
+
+
 def _spaces_are_in_headings(head: list[str], number: int, namer: Namer) -> bool:
     """Whether another delimiter parts this line and one just below into as many cells."""
     line, below = head[number - 1].strip(), [each.strip() for each in head[number : number + 4]]
@@ -179,7 +211,7 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
             break
         last += 1
         is_remark = len(headings) > 1 and not any(cells[1:]) and _WORDS.fullmatch("".join(cells))
-        if units or not any(cells) or is_remark:
+        if units or not any(cells) or is_remark or RULE.fullmatch(line):
             continue
         if cells[0].startswith(COMMENT_MARKS):
             # Below a header that is a comment, so are its units, which stand under their headings.
@@ -195,12 +227,13 @@ def find_units(head: list[str], header_line: int, delimiter: str, wordy: bool) -
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_BEGINS_AS_NUMBER.match(cell) and not _SCALED_UNIT.fullmatch(cell))
+    return bool(re.match(r"(\W{0,3}|[NSEW] ?)\d", cell) and not _SCALED_UNIT.fullmatch(cell))
 
 
 def _units_by_name(above: str, headings: list[str]) -> dict[int, str]:
-    """From lines such as `# baro unit: kPa`. Solinst's loggers put the heading on the line before."""
-    stated = {name.casefold(): unit.strip() for name, unit in _NAMED_UNIT.findall(above)}
+    """From `# baro unit: kPa` or `# depths in metres`. Solinst puts the heading on the line before."""
+    said = (*_IN_A_UNIT.findall(above), *_NAMED_UNIT.findall(above))
+    stated = {name.casefold(): unit.strip() for name, unit in said}
     return {index: stated[key] for index, each in enumerate(headings) if (key := each.casefold()) in stated}
 
 

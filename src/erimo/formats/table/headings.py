@@ -16,18 +16,25 @@ _HOBO_SERIALS = re.compile(r"\s*\((LGR|SEN) S/N.*")
 _PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ZONE_AFTER_A_TIME = re.compile(r"(.*(?:time|date|stamp))[ _]((?:UTC|GMT|UT) ?[+-][\d:.]+)", re.I)
 _MARK_OF_ARC = re.compile("(?i)(l(?:at|on)[a-z.]*) ?([°º] ?[NSEWO]?|['\u2032\u2033]|'')")
-_TIMES = "[\N{MULTIPLICATION SIGN}\udc80-\udcff]"
-"""The sign, or what is left of it in a code page."""
-_POWER_OF_TEN = re.compile(
-    rf"(.+?)(?:[ _/*]+|(?={_TIMES}))"
-    rf"((?:x|{_TIMES}*) ?(?:1?[eE]|10 ?(?:\^|\*\*)[({{]?|10(?=⁻))[-\u2212⁻]\w.*)"
+NEGATIVE_POWER = r"(?:1(?:\.0*)?[eE]|10?[eE]|[eE]|10 ?(?:\^|\*\*)?)[({]?[-\u2212]"
+"""What stands before the exponent in 1e-9, 10^-9 and the like."""
+# In a code page, the sign for times is an unknown byte or two.
+_SCALE_AT_THE_END = re.compile(
+    r"(.+?)(?:[ _/*]+|(?=[\xd7\udc80-\udcff]))"
+    rf"([x\xd7\udc80-\udcff]* ?(?:{NEGATIVE_POWER}(?:0?[3-9]|1[0-2])(?!\d)|10⁻).*?)(?i:_avg|_smp)?"
 )
+_RENUMBERED = re.compile(r"\.\.\.\d+$")
+"""What R adds to headings that repeat."""
 _PATTERNS = {
     "": re.compile(r"unnamed:_\d+"),  # What pandas saves for no heading.
     "date": re.compile(r"y{2,4}[-/.]?mm[-/.]?dd|(dd[-/.]mm|mm[-/.]dd)[-/.]y{2,4}"),
     "time": re.compile(r"hh:mm(:ss(\.[sf]+)?)?"),
     "second": re.compile(r"ss\.[sf]+"),
 }
+_ALWAYS_WORDED = ("date", "time", "date_utc", "time_utc", "latitude", "longitude", "depth", "magnitude")
+_NOT_OF_A_SUBJECT = ("type", "m")
+"""An origin's type is not the event's, and `source_m` is no magnitude."""
+_RUN_TOGETHER_TIME = re.compile(r"y{2,4}mmddhh(mm(ss)?)?")
 _LOGGER_ENDING = re.compile(r"_(avg|tot|smp|mean)$")
 _ARRAY_ELEMENT = re.compile(r"(.+?)_?\([\d,]+\)")
 _BETWEEN_WORDS = re.compile(r"(?<!\d)[_.]+|[_.]+(?!\d)|(?<=[a-z])-(?=\w)")
@@ -55,12 +62,14 @@ class Column:
     """Whether the user named it, with --column."""
     respelt: bool = False
     """Whether the key is an expected name that the heading only resembles, as `Lat.` does `lat`."""
+    reworded: bool = False
+    """Whether they share no more than the meaning of their words, as `Prof. focal` and `depth` do."""
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit of `depth (km)`, `Temp, °F`, `time UTC+9` or `AB x10^-9`."""
     text = _HOBO_SERIALS.sub("", heading[:200].translate(_PLAIN_BRACKETS))
-    for pattern in (_BRACKETED, _AFTER_A_COMMA, _ZONE_AFTER_A_TIME, _MARK_OF_ARC, _POWER_OF_TEN):
+    for pattern in (_BRACKETED, _AFTER_A_COMMA, _ZONE_AFTER_A_TIME, _MARK_OF_ARC, _SCALE_AT_THE_END):
         if found := pattern.fullmatch(text):
             return found[1], found[2].strip()
     return text, ""
@@ -92,34 +101,38 @@ class Namer:
         chosen: Mapping[str, str],
         expected: Iterable[str] = (),
         subjects: Iterable[str] = (),
-        labels: Iterable[str] = (),
+        worded: Iterable[str] = (),
     ) -> None:
-        """`subjects` and `labels` are as for Table."""
+        """`subjects` and `worded` are as for Table."""
         self._chosen = {column_key(theirs): split_unit(ours) for ours, theirs in chosen.items()}
         self.has_choices = bool(chosen)
         self.places = [int(each[1:]) - 1 for each in self._chosen if re.fullmatch(r"#[1-9]\d{0,3}", each)]
-        keys, labels = list(map(column_key, expected)), set(map(column_key, labels))
-        self.expected = set(keys)
+        self.expected = set(map(column_key, expected))
         self._by_letters = {_letters(key): key for key in sorted(self.expected)}
-        self._subjects = {word for each in subjects for word in words_of(each)}
+        self._subjects = tuple(subjects)
         # Of several names with the same words, the first is kept.
-        worded = [key for key in reversed(keys) if key not in labels]
-        self._by_words = {words: key for key in worded if (words := _in_any_order(words_of(key)))}
+        keys = reversed(
+            [*map(column_key, worded), *(each for each in _ALWAYS_WORDED if each in self.expected)]
+        )
+        self._by_words = {words: key for key in keys if (words := _in_any_order(words_of(key)))}
+
+    def _respelt(self, key: str) -> str | None:
+        letters = _letters(_RENUMBERED.sub("", key))
+        rests = (letters.removeprefix(each) for each in self._subjects)
+        forms = (letters, *(each for each in rests if each not in _NOT_OF_A_SUBJECT))
+        return next(filter(None, map(self._by_letters.get, forms)), None)
 
     def _with_words(self, words: Words) -> str | None:
         return self._by_words.get(_in_any_order(words))
 
-    def _resembled(self, name: str) -> str | None:
+    def _reworded(self, name: str) -> str | None:
         words = words_of(name)
-        if found := self._by_letters.get(_letters(column_key(name))) or self._with_words(words):
-            return found
-        if words[-1:] == ("source",):  # That is who gave the value.
-            return None
-        zones = set(filter(is_zone_word, words)) if {"date", "time"} & set(words) else set()
-        for spare in (self._subjects, self._subjects | zones):
+        # A source at the end is who gave the value.
+        subjects = () if words[-1:] == ("source",) else words_of(" ".join(self._subjects))
+        zones = tuple(filter(is_zone_word, words)) if {"date", "time"} & set(words) else ()
+        for spare in ((), ("wgs84", *subjects), (*subjects, *zones)):
             rest = tuple(word for word in words if word not in spare)
-            # An origin's type is not the event's, and `source_m` is no magnitude.
-            if rest not in (("type",), ("m",)) and (found := self._with_words(rest)):
+            if " ".join(rest) not in _NOT_OF_A_SUBJECT and (found := self._with_words(rest)):
                 return found
         return None
 
@@ -129,12 +142,19 @@ class Namer:
         for theirs in (column_key(heading), key, f"#{index + 1}") if self._chosen else ():
             if ours := self._chosen.get(theirs):
                 return Column(index, heading, column_key(ours[0]), ours[1] or unit, chosen=True)
+        phrase = f"{name} {unit}"
         # Several words in brackets may be the rest of the name, as in `takeoff (from up)`.
-        if " " in unit and (whole := self._with_words(words_of(f"{name} {unit}"))):
+        if " " in unit and (whole := self._respelt(column_key(phrase)) or self._with_words(words_of(phrase))):
             return Column(index, heading, whole, unit, respelt=True)
         key = next((plain for plain, pattern in _PATTERNS.items() if pattern.fullmatch(key)), key)
-        if key not in self.expected and (resembled := self._resembled(name)):
-            return Column(index, heading, resembled, unit, respelt=True)
+        if _RUN_TOGETHER_TIME.fullmatch(key) and key not in self.expected:
+            return Column(index, heading, "time", key, respelt=True, reworded=True)
+        if key in self.expected:
+            return Column(index, heading, key, unit)
+        if respelt := self._respelt(key):
+            return Column(index, heading, respelt, unit, respelt=True)
+        if reworded := self._reworded(name):
+            return Column(index, heading, reworded, unit, respelt=True, reworded=True)
         return Column(index, heading, key, unit)
 
 

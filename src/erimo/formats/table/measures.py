@@ -41,6 +41,7 @@ _SYNONYMS = {
     "mile": "mi",
 }
 _FROM_THE_SEA = {"asl": "above", "bsl": "below", "msl": ""}
+_JOINED_TO_THE_SEA = re.compile(r"(?i)(?<=\w)(?=[ab]m?sl$)")
 _WITH_A_UNIT = re.compile(r"\s*([-+\u2212]?[\d.,]+) ?([^\d\s.,].*?)\s*")
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 8) for decimals in range(5)]
 _UNMISTAKABLE_RATIO = 999
@@ -120,7 +121,11 @@ def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> flo
 
 def split_sea_side(column: Column) -> tuple[Column, str]:
     """The column with m for a unit such as m b.s.l., and "above" or "below" if it had one."""
-    words = [each for each in words_of(column.unit) if each not in ("rel", "relative", "to")]
+    words = [
+        each
+        for each in words_of(_JOINED_TO_THE_SEA.sub(" ", column.unit))
+        if each not in ("rel", "relative", "to")
+    ]
     if len(words) == 2 and words[1] in _FROM_THE_SEA:
         return replace(column, unit=words[0]), _FROM_THE_SEA[words[1]]
     return column, ""
@@ -176,7 +181,7 @@ class MeasureReader:
         """Without the units of cells such as `350 m`, and the factor for each of those."""
         cells, spellings = list(rows.cells[self._column.index]), _spellings(self._wanted.units)
         factors = {}
-        for row, cell in enumerate(cells if spellings else ()):
+        for row, cell in enumerate(cells if spellings and re.search(r"[^-+\d., ]", "".join(cells)) else ()):
             if (found := _WITH_A_UNIT.fullmatch(cell)) and (unit := unit_key(found[2])) in spellings:
                 cells[row], factors[row] = found[1], spellings[unit]
         return rows.replaced(self._column.index, cells), factors

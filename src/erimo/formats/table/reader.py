@@ -21,6 +21,7 @@ from erimo.formats.table.header import (
     encoding_hint,
     find_header,
     find_units,
+    has_row_numbers,
     header_by_place,
 )
 from erimo.formats.table.header import split_headings as split_headings
@@ -76,12 +77,12 @@ class Table:
         *,
         wordy: bool = False,
         subjects: Iterable[str] = (),
-        labels: Iterable[str] = (),
+        worded: Iterable[str] = (),
     ) -> None:
         """In a `wordy` table a row of data may hold no number, so a row of units must look like one.
 
-        A heading matches an expected name that has the same words in any spelling. It may also have any of
-        the `subjects`, as `origin_depth` has `origin`. Names that are the user's `labels` match as written.
+        `subjects` are words that may lead a heading without changing it, as `origin` does in `origin_depth`.
+        Failing a closer heading, those names that are `worded` are also found in other words and languages.
         """
         expected = list(expected)
         self.path = path
@@ -89,11 +90,12 @@ class Table:
         self.note = note
         self.bad_rows = BadRows(options.on_bad_cell)
         self._wordy = wordy
-        self._namer = Namer(options.columns, expected, subjects, labels)
+        self._namer = Namer(options.columns, expected, subjects, worded)
         self._sheet: list[str] | None = None
         self._is_wrapped = False
         self._used: set[int] = set()
         self.columns: tuple[Column, ...] = ()
+        self._has_named_columns = False
         if is_workbook(path):
             header = self._choose_sheet(expected)
         else:
@@ -129,6 +131,8 @@ class Table:
             return aligned
         headings = split_headings(head[line - 1], delimiter)
         headings += [""] * count_unheaded(head, line, delimiter)
+        if has_row_numbers(head[line:], delimiter, len(headings)):
+            headings.insert(0, "")
         return Header(line, delimiter, headings, *find_units(head, line, delimiter, self._wordy))
 
     def _find_header(self, head: list[str], expected: list[str]) -> tuple[int, str]:
@@ -195,7 +199,9 @@ class Table:
         """All the columns with the first of these names that the table has. The user's choice comes first."""
         keys = list(map(column_key, names))
         chosen = [each for each in self.columns if each.chosen]
-        for columns in (chosen, [each for each in self.columns if not each.respelt], self.columns):
+        as_spelt = [each for each in self.columns if not each.respelt]
+        as_worded = [each for each in self.columns if not each.reworded]
+        for columns in (chosen, as_spelt, as_worded, self.columns):
             for key in keys:
                 if found := [column for column in columns if column.key == key]:
                     return found
@@ -246,11 +252,18 @@ class Table:
         return encoding_hint("".join(each.key for each in self.columns if not self.is_used(each)))
 
     def name_unused(self, what: str = "columns that were not used") -> None:
+        """Once, and with them those whose heading had to be interpreted."""
+        if self._has_named_columns:
+            return
+        self._has_named_columns = True
         unused = [
             quoted(each.heading) if each.heading else f"#{each.index + 1}"
             for each in self.columns
             if not self.is_used(each) and (each.heading or self.sample(each))
         ]
+        if taken := [each for each in self.columns if each.reworded and self.is_used(each)]:
+            listed = ", ".join(f"{quoted(each.heading)} as {each.key}" for each in taken)
+            self.note(f"{self.path}: columns known by their words: {listed}")
         if unused:
             self.note(f"{self.path}: {what}: {', '.join(unused)}{self._encoding_hint}")
         self._used.update(range(len(self.columns)))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from erimo.errors import InputError
 from erimo.formats.table.alignment import cells_at, column_spans, rejoin_times
-from erimo.formats.table.header import COMMENT_MARKS, Header, split_headings, split_lines
+from erimo.formats.table.header import COMMENT_MARKS, RULE, Header, split_headings, split_lines
 from erimo.formats.table.headings import PADDING
 from erimo.formats.waveforms.merge import Note
 from erimo.text import quoted
@@ -55,6 +55,7 @@ class RowScanner:
         self._header_text = above[header.line - 1] if 0 < header.line <= len(above) else ""
         self._source = enumerate(lines, header.lines_before_rows + 1)
         self._number, self._line = header.lines_before_rows, "\n"
+        self._has_parted_times = False
         self.unended_line: int | None = None
         """The last row's, once it has been read, if the file stops in a number there."""
         self.loose_ends: dict[int, int] = {}
@@ -85,6 +86,8 @@ class RowScanner:
                     self._say(
                         f"has no line end; if the file was cut there, {value} is only the start of a value"
                     )
+                # Where times fall apart, a row that lacks a value has the right number of words.
+                cells = rejoin_times(cells) if self._has_parted_times and len(cells) == width else cells
                 if len(cells) == width and cells[0][:1].isdigit():
                     yield self._number, cells
                 elif not self._is_row(cells):
@@ -129,6 +132,8 @@ class RowScanner:
 
     def _is_row(self, cells: list[str]) -> bool:
         cells = [cell.strip(PADDING) for cell in cells]
+        if RULE.fullmatch(self._line):
+            return False
         if not any(cells) or _is_comment(cells[0]) or cells[: len(self._headings)] == self._headings:
             return False
         self._check_same_columns(cells, self._number)
@@ -144,6 +149,9 @@ class RowScanner:
         width = len(self._headings)
         if self._delimiter == " " and len(cells) > width:
             cells = rejoin_times(cells)
+            self._has_parted_times = (
+                len(cells) == width and "date" not in " ".join(self._headings).lower().split()
+            )
         if len(cells) < width or any(cell.strip(PADDING) for cell in cells[width:]):
             hint = "; with decimal commas, separate cells by semicolons" if self._delimiter == "," else ""
             self._leave_out(f"{len(cells)} cells, but the header has {width}{hint}")

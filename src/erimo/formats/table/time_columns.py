@@ -1,6 +1,5 @@
 """Which columns of a table hold its times, and how they join."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -16,31 +15,18 @@ from erimo.formats.table.fractional_times import (
 )
 from erimo.formats.table.reader import Column, Table, column_key
 from erimo.formats.table.stated_times import stated_writer
+from erimo.formats.table.time_addends import MINUTE, SECOND, all_below, find_addends, whole
+from erimo.formats.table.time_addends import Addend as Addend
 from erimo.formats.table.time_text import parse_zone, split_time, with_century
-from erimo.formats.table.words import words_of
 from erimo.text import quoted
-from erimo.times import NS_PER_S
 
 _STEMS = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date/time", "date-time", "date&time")
 _ZONE_SUFFIXES = ("utc", "gmt", "ut", "jst", "kst", "cet", "cest", "local")
 _TIME = (
     *_STEMS,
     *(f"{stem}_{suffix}" for stem in _STEMS for suffix in _ZONE_SUFFIXES),
-    *(
-        "utc",
-        "jst",
-        "utc_time",
-        "local_time",
-        "epoch",
-        "unix_time",
-        "epoch_time",
-        "time_string",
-        "tmstamp",
-        "date_and_time",
-        "年月日時",
-        "日時",
-        "時刻",
-    ),
+    *("utc", "jst", "utc_time", "local_time", "epoch", "unix_time", "epoch_time", "time_string", "tmstamp"),
+    *("date_and_time", "年月日時", "日時", "時刻"),
 )
 _DATE = ("date", *(f"date_{suffix}" for suffix in _ZONE_SUFFIXES), "日付", "年月日")
 _MJD = ("mjd", "modified_julian_date", "modified_julian_day", "time_mjd")
@@ -50,24 +36,17 @@ _MONTH = ("month", "mon", "月")
 _DAY = ("day", "dy", "dd", "日")
 _DAY_OF_YEAR = ("doy", "day_of_year", "jday", "julian_day", "julday", "day_rtm")
 _HOUR = ("hour", "hr", "hours", "hh", "時")
-_MINUTE = ("minute", "min", "minutes", "mins", "mi", "分")
-_SECOND = ("second", "sec", "seconds", "secs", "ss", "seconds_rtm", "秒")
-_OF_A_TIME = {"time", "origin", "event", "arrival", "pick", "phase"}
-"""Words that may stand beside the name of a part, as in `origin_sec`."""
 _HHMM = ("hhmm", "hrmn", "hrmm", "hourmin", "hour_minute", "hour_minute_rtm")
 _HHMMSS = ("hhmmss", "hhmmss.s", "hhmmss.ss", "hhmmss.sss")
-_PARTS_OF_A_SECOND = {10**7: "centisecond", 10**6: "millisecond", 10**3: "microsecond", 1: "nanosecond"}
-# These also name a magnitude, microstrain and a north-south gauge, so their values and place must fit too.
-_SHORT_PARTS = {10**7: ("cs",), 10**6: ("ms",), 10**3: ("us", "μs")}
 _ZONE = ("time_zone", "timezone", "tz", "utc_offset", "zone", "tz_cd")
 _ENDINGS = (("am/pm", "am_pm", "ampm"), _ZONE)
 TIME_HEADINGS = (
-    *(*_TIME, *_DATE, "year", "month", *_DAY, *_DAY_OF_YEAR, *_HOUR, "minute", "second"),
-    *(*_YEAR, *_HHMM, *_HHMMSS, *_MJD, *_DECIMAL_YEAR),
+    *(*_TIME, *_DATE, *_YEAR, *_MONTH, *_DAY, *_DAY_OF_YEAR, *_HOUR, *MINUTE, *SECOND),
+    *(*_HHMM, *_HHMMSS, *_MJD, *_DECIMAL_YEAR),
 )
 """For a Table's `expected`."""
 
-_LIKE_A_DATE = re.compile(r"\W*(\d{6,8}\b|\w+[-/., 年]+\w+[-/., 月]+\d)")
+_LIKE_A_DATE = re.compile(r"\d+([-/.])\d+\1\d+")
 ISO = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
 
 
@@ -77,15 +56,6 @@ class Part:
 
     column: Column
     write: Callable[[str], str] = str
-
-
-@dataclass(frozen=True, slots=True)
-class Addend:
-    """A column of seconds or of parts of one, which is added to the written time."""
-
-    column: Column
-    unit_ns: int
-    limit: float
 
 
 @dataclass(slots=True)
@@ -109,7 +79,7 @@ class TimeLayout:
 
 def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     """`names` are further headings that the time column may have, in a table of events or picks."""
-    time = table.peek(*names, *_TIME)
+    time = _time_column(table, (*names, *_TIME))
     if parts := _stated_parts(table, time) or _parts_in_utc(table, time) or _fractional_parts(table, time):
         layout = TimeLayout(parts)
     elif time and _holds_dates(table, time):
@@ -131,6 +101,13 @@ def find_time_layout(table: Table, names: Sequence[str]) -> TimeLayout:
     for column in layout.columns:
         table.use(column)
     return layout
+
+
+def _time_column(table: Table, names: Sequence[str]) -> Column | None:
+    """A `time (ms)` after it is no namesake, but a part of it or the time since the start."""
+    found = table.named(*names)
+    is_alone = len(found) > 1 and all(each.unit in ("s", "sec", "ms") for each in found[1:])
+    return found[0] if is_alone and ":" in "".join(table.sample(found[0])) else table.peek(*names)
 
 
 def _stated_parts(table: Table, time: Column | None) -> list[Part]:
@@ -194,13 +171,6 @@ def _completes_times(table: Table, column: Column) -> bool:
     return set(cells) != {"n"}
 
 
-def _whole(cell: str) -> str:
-    """Without the .0 or the exponent with which a program may have saved a whole number."""
-    if re.fullmatch(r"\d(\.\d*)?[eE]\+?0*\d", cell):
-        cell = str(float(cell))
-    return re.sub(r"[.,]0*$", "", cell)
-
-
 def _run(table: Table, keys: tuple[str, ...]) -> Column | None:
     """The first of neighbouring columns with these keys."""
     own = tuple(each.key for each in table.columns)
@@ -208,8 +178,9 @@ def _run(table: Table, keys: tuple[str, ...]) -> Column | None:
 
 
 def _date_parts(table: Table) -> list[Part]:
-    # `Data` is a date in Italian, but not in English.
-    if (date := table.peek(*_DATE)) and (not date.respelt or table.mostly(date, _LIKE_A_DATE.match)):
+    # `Data` is a date in Italian and Portuguese, but not in English.
+    data = (each for each in table.named("data") if table.mostly(each, _LIKE_A_DATE.match))
+    if date := table.peek(*_DATE) or next(data, None):
         return [Part(date)]
     if (year := table.peek(*_YEAR) or _run(table, ("y", "m", "d"))) is None:
         return []
@@ -217,12 +188,12 @@ def _date_parts(table: Table) -> list[Part]:
     month = month if month and (month.key != "m" or table.after(month, "d", *_DAY)) else table.peek(*_MONTH)
     day = table.peek(*_DAY) or (month and table.after(month, "d", "da"))
     if month and day:
-        return [Part(year, _whole), *(Part(each, lambda cell: f"-{_whole(cell)}") for each in (month, day))]
+        return [Part(year, whole), *(Part(each, lambda cell: f"-{whole(cell)}") for each in (month, day))]
     # Campbell's tables have `day` for the day of the year.
     if day_of_year := table.peek(*_DAY_OF_YEAR) or (table.after(year, "day") and day):
         return [
-            Part(year, lambda cell: with_century(_whole(cell))),
-            Part(day_of_year, lambda cell: f"-{_whole(cell):0>3}"),
+            Part(year, lambda cell: with_century(whole(cell))),
+            Part(day_of_year, lambda cell: f"-{whole(cell):0>3}"),
         ]
     return []
 
@@ -234,44 +205,45 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
         return [_digits(digits, 4)]
     bare = time and all(re.fullmatch(r"\d+([.,]\d*)?", cell) for cell in table.sample(time))
     # `Hora` is both a time and an hour.
-    is_hour = time and bare and table.named(*_MINUTE) and _all_below(table.sample(time), 25)
+    is_hour = time and bare and table.named(*MINUTE) and all_below(table.sample(time), 25)
     hour = time if is_hour and not table.named(*_HOUR) else None
     if time and not hour:
         return [_digits(time, _clock_width(table, time)) if bare else Part(time, " {}".format)]
     hour = hour or table.after(date, *_HOUR, "ho") or table.peek(*_HOUR)
     # Whatever its heading, what stands between a date and its seconds is the clock.
-    if not hour and (clock := table.after(date)) and table.after(clock, *_SECOND):
+    if not hour and (clock := table.after(date)) and table.after(clock, *SECOND):
         if table.mostly(clock, re.compile(r"\d\d?:\d\d").fullmatch):
             return [Part(clock, " {}".format)]
         if table.mostly(clock, re.compile(r"\d{3,4}").fullmatch):
             return [_digits(clock, 4)]
     # Elsewhere these letters are a depth and a magnitude.
     first = hour or table.after(date, "h")
-    if first and (minute := table.after(first, "m")) and table.after(minute, "s", *_SECOND):
-        return [Part(first, lambda cell: f" {_whole(cell)}:"), Part(minute, _whole)]
+    if first and (minute := table.after(first, "m")) and table.after(minute, "s", *SECOND):
+        return [Part(first, lambda cell: f" {whole(cell)}:"), Part(minute, whole)]
     # Elsewhere mm is a month or rain.
-    beside = hour and table.after(hour, *_MINUTE, "mn", *(["mm"] if hour.key == "hh" else []))
-    minute = beside or table.peek(*_MINUTE)
-    if not (hour and minute) and table.named(*_SECOND):
+    beside = hour and table.after(hour, *MINUTE, "mn", *(["mm"] if hour.key == "hh" else []))
+    minute = beside or table.peek(*MINUTE)
+    if not (hour and minute) and table.named(*SECOND):
         raise table.lacking("minute" if hour else "hour")
     if hour and minute:
-        return [Part(hour, lambda cell: f" {_whole(cell)}:"), Part(minute, _whole)]
+        return [Part(hour, lambda cell: f" {whole(cell)}:"), Part(minute, whole)]
     if hour and has_fractions(hours := table.sample(hour)):
         if may_be_minutes(hours):
             cause = "has decimals that may be minutes or parts of an hour; write it like 16:30"
             raise table.error(table.header_line, f"{quoted(hour.heading)} {cause}")
         return [Part(hour, hour_writer(hours))]
-    return [Part(hour, lambda cell: f" {_whole(cell)}:00")] if hour else []
+    is_clock = hour and (not hour.reworded or hour == table.after(date))
+    return [Part(hour, lambda cell: f" {whole(cell)}:00")] if hour and is_clock else []
 
 
 def _digits(column: Column, width: int) -> Part:
     """A clock such as 930 for 09:30, whose leading zeros may be lost."""
 
     def write(cell: str) -> str:
-        whole, _, part = _whole(cell).replace(",", ".").partition(".")
-        if not whole.isdecimal() or len(whole) > width or (part and width == 4):
+        digits, _, part = whole(cell).replace(",", ".").partition(".")
+        if not digits.isdecimal() or len(digits) > width or (part and width == 4):
             return f" {cell or '?'}"
-        return " " + ":".join(re.findall("..", whole.zfill(width))) + (f".{part}" if part else "")
+        return " " + ":".join(re.findall("..", digits.zfill(width))) + (f".{part}" if part else "")
 
     return Part(column, write)
 
@@ -280,7 +252,7 @@ def _clock_width(table: Table, column: Column) -> int:
     """Whether a column of bare numbers is hhmm or hhmmss."""
     longest, fractions = 0, False
     for rows in table.batches(quiet=True):
-        cells = [re.split("[.,]", _whole(cell.strip())) for cell in rows.cells[column.index]]
+        cells = [re.split("[.,]", whole(cell.strip())) for cell in rows.cells[column.index]]
         longest = max(longest, *(len(cell[0]) for cell in cells))
         fractions = fractions or any(len(cell) > 1 for cell in cells)
         if longest > 4:
@@ -295,75 +267,11 @@ def _clock_width(table: Table, column: Column) -> int:
 
 
 def _addends(table: Table, layout: TimeLayout, *, of_events: bool) -> list[Addend]:
-    """Columns that refine the written time. One that only repeats a part of it is not among them."""
-    last = layout.parts[-1].column
     clocks_ns = []
     samples = [table.sample(each.column) for each in layout.parts]
     for text in layout.texts([each[: min(map(len, samples))] for each in samples]):
         with suppress(ValueError):
             clocks_ns.append(split_time(text).clock_ns)
-    addends, step_ns = [], NS_PER_S
-    if any(each % NS_PER_S for each in clocks_ns):
-        return []
-    if not any(each % (60 * NS_PER_S) for each in clocks_ns):
-        lacks_seconds = len(layout.parts) > 1 and not any(cell.count(":") > 1 for cell in samples[-1])
-        second = _seconds(table, last, of_events)
-        # Beside whole times, larger numbers are the time since the start.
-        if second and (lacks_seconds or _all_below(table.sample(second), 60)):
-            addends.append(Addend(second, NS_PER_S, table.SECONDS_LIMIT))
-            last = second
-            if not all(_whole(cell).isdecimal() for cell in table.sample(second)):
-                return addends
-    for column in _parts_named(table, "fraction", "second"):
-        if _all_below(table.sample(column), 1):
-            return [*addends, Addend(column, NS_PER_S, 1)]
-    for unit_ns, name in _PARTS_OF_A_SECOND.items():
-        part = next(iter(_parts_named(table, name)), None) or _short_part(table, last, unit_ns, bool(addends))
-        if part and (part.chosen or addends or _all_below(table.sample(part), step_ns // unit_ns)):
-            addends.append(Addend(part, unit_ns, step_ns // unit_ns))
-            last, step_ns = part, unit_ns
-    return addends
-
-
-def _parts_named(table: Table, word: str, *others: str) -> list[Column]:
-    """The free columns whose heading has the word, and besides only these others or those of any time."""
-    spare = _OF_A_TIME.union(others)
-    named = [each for each in table.columns if set(words_of(each.key)) - spare == {word}]
-    return sorted((each for each in named if not table.is_used(each)), key=lambda each: not each.chosen)
-
-
-def _seconds(table: Table, clock: Column, of_events: bool) -> Column | None:
-    """Directly after the clock, a letter or two name them. Elsewhere those may be a wave or a gauge."""
-    named, beside = _parts_named(table, "second"), table.after(clock)
-    if beside and not table.is_used(beside) and not any(each.chosen for each in named):
-        is_minute = clock.key in (*_MINUTE, "mn", "mm", "m")
-        is_short = beside.key in ("s", "sc", "se", "seg") and (is_minute or of_events)
-        if beside in named or is_short:
-            return beside
-    return table.peek(*_SECOND) or next(iter(named), None)
-
-
-def _short_part(table: Table, last: Column, unit_ns: int, follows_seconds: bool) -> Column | None:
-    for column in (each for word in _SHORT_PARTS.get(unit_ns, ()) for each in _parts_named(table, word)):
-        cells = table.sample(column)
-        if not all(_whole(cell).isdecimal() for cell in cells):
-            continue
-        is_beside, is_small = table.after(last) == column, _all_below(cells, 10)
-        if len(words_of(column.key)) > 1 and _all_below(cells, NS_PER_S // unit_ns) and not is_small:
-            return column
-        if follows_seconds:
-            if not is_small or (is_beside and not column.heading.startswith("M")):
-                return column
-        elif is_beside and column.heading.islower():
-            return column
-    return None
-
-
-def _all_below(cells: list[str], limit: float) -> bool:
-    """A few cells that are no numbers are faults of their rows, and say nothing of the column."""
-    values = []
-    for cell in cells:
-        with suppress(ValueError):
-            if math.isfinite(value := float(cell.replace(",", "."))):
-                values.append(value)
-    return 2 * len(values) >= len(cells) and all(0 <= value < limit for value in values)
+    lacks_seconds = len(layout.parts) > 1 and not any(cell.count(":") > 1 for cell in samples[-1])
+    last = layout.parts[-1].column
+    return find_addends(table, last, clocks_ns, lacks_seconds=lacks_seconds, of_events=of_events)

@@ -162,7 +162,7 @@ class TimeReader:
                 "or else head the column epoch"
             )
             raise table.error(rows.lines[0], cause)
-        if texts and all(_DATE_ALONE.fullmatch(text.strip()) for text in texts):
+        if texts and not self._layout.addends and all(_DATE_ALONE.fullmatch(text.strip()) for text in texts):
             table.note(f"{table.path}: no time of day was found, so all times are midnight (see --column)")
 
     def _texts(self, rows: Rows) -> Sequence[str]:

@@ -28,14 +28,14 @@ _MEANINGS: dict[str, Words] = {word: (word,) for word in _LISTS["spellings"] if 
     for meaning, spellings in _LISTS["spellings"].items()
     for spelling in spellings.split()
 }
-_FILLERS = frozenset(_tokens(_LISTS["fillers"]))
+_FILLERS, _LINKS = (frozenset(_LISTS[each].split()) for each in ("fillers", "links"))
 
 
 @lru_cache(maxsize=4096)
 def words_of(heading: str) -> Words:
     """`Prof. del evento`, `DepthOfEvent` and `dep_evt` all give depth, event. Unknown words are kept."""
-    tokens = _tokens(heading[:_LONGEST_HEADING])
-    return tuple(word for word in _meanings(tokens) if word not in _FILLERS)
+    words = [each for each in _meanings(_tokens(heading[:_LONGEST_HEADING])) if each not in _FILLERS]
+    return tuple(each for at, each in enumerate(words, 1) if each not in _LINKS or at in (1, len(words)))
 
 
 def _meanings(tokens: list[str]) -> Iterator[str]:

@@ -36,6 +36,9 @@ class EternaTable(Table):
         count = len(rows[0]) - 2
         written = [line for line in head[:end] if re.match(r"(?i)\s*yyyymmdd\s+hhmmss", line)]
         names = re.sub(r"\s+(?=[(\[])", "", written[-1]).split()[2:] if written else []
+        if written and len(names) != count:
+            # A name of several words ends at its unit.
+            names = re.findall(r"\S[^()]*\([^()]*\)", written[-1].split(None, 2)[-1])
         if len(names) != count:
             names = [f"ch{number}" for number in range(1, count + 1)]
         return Header(end, " ", ["date", "hhmmss", *names], end, {})

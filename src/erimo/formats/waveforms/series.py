@@ -137,7 +137,7 @@ class _AnyTable(Table):
 
 def _columns(path: Path, kind: type[Table], options: TableOptions, note: Note) -> Iterator[Series]:
     chosen = [split_unit(name)[0] for name in options.columns]
-    table = kind(path, [*TIME_HEADINGS, *chosen], options, note, labels=chosen)
+    table = kind(path, [*TIME_HEADINGS, *chosen], options, note, worded=TIME_HEADINGS)
     refuse_catalogue(table)
     times, numbers = TimeReader(table), NumberReader(table)
     refuse_stacked_channels(table)

@@ -21,7 +21,7 @@ from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.other_tables import refuse_stacked_channels
 from erimo.formats.waveforms.row_grid import RowGrid, Samples
 from erimo.formats.waveforms.traces import channel_name
-from erimo.formats.waveforms.units import name_and_unit, stated_unit
+from erimo.formats.waveforms.units import hinted_size, name_and_unit, stated_unit
 from erimo.text import quoted
 
 _UNIT_ENDINGS = ("counts", "nanostrain", "microstrain")
@@ -35,7 +35,9 @@ def read_csv_pieces(
     """The samples as blocks of channels of one rate. Like its rows, they may be in any order."""
     station = station.as_stored()
     names = [name for channel in station.channels for name in _headings(station, channel)]
-    table = kind(path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note, labels=names)
+    table = kind(
+        path, ["time", *station.channel_names, *names, *TIME_HEADINGS], options, note, worded=TIME_HEADINGS
+    )
     # A gauge named MS is no column of milliseconds.
     columns = _channel_columns(station, table)
     times = TimeReader(table)
@@ -118,12 +120,16 @@ class _CountReader:
     def _unit(self, station: Station, channel: Channel) -> str:
         """No list of spellings is complete, so where a unit may be hidden, the assumed one is named."""
         table, column = self._table, self._columns[channel.name]
+        is_our_heading = column_key(column.heading) in map(column_key, _headings(station, channel))
         written = stated_unit(table, column, _kind(channel))
+        if not (
+            written or _kind(channel) or column_key(channel_name(column.heading)) == column_key(channel.name)
+        ):
+            written = hinted_size(column.heading)
         try:
             unit = self.maker.unit(channel, written)
         except ValueError as error:
             raise table.error(table.header_line, str(error)) from None
-        is_our_heading = column_key(column.heading) in map(column_key, _headings(station, channel))
         if not written and (not is_our_heading or table.text_above.strip()):
             said = f"{table.path}: no unit was recognised for {quoted(column.heading)}, so it was read as"
             if isinstance(channel, Sensor):

@@ -5,23 +5,27 @@ import unicodedata
 from typing import NamedTuple
 
 from erimo.config.environment import Kind
-from erimo.formats.table.headings import unit_ending, unit_key
+from erimo.formats.table.headings import NEGATIVE_POWER, unit_ending, unit_key
 from erimo.formats.table.reader import Column, Table
+from erimo.formats.table.words import words_of
 from erimo.text import UNDECODED, quoted
 
 COUNTS = "counts"
 _EXPONENTS = {"strain": 0, "millistrain": 3, "microstrain": 6, "nanostrain": 9, "picostrain": 12}
+_STRAIN = r"strains?|str?|ε|def(orm\w*)?|dehnung|ひずみ|歪"
 # PBO writes ms for microstrain.
 _SPELLINGS = {
     COUNTS: r"(digital|raw)?counts?|cnts?|cts|adu|lsb|digits?|raw|dn",
     "picostrain": r"(p|pico)(strains?|str|ε)",
-    "nanostrain": r"(n|nano)-?(strains?|str|ε|e)|ns|nm/m|ppb",
-    "microstrain": r"(u|micro)-?(strains?|str|ε|e)|ms|um/m|mm/km|ppm",
+    "nanostrain": rf"(n|nano)-?({_STRAIN}|e)|ns|nm(/|per)m|ppb",
+    "microstrain": rf"(u|mi[ck]ro)-?({_STRAIN}|e)|ms|um(/|per)m|mm/km|ppm",
     "millistrain": r"milli(strains?|str)|mε|mm/m",
     "strain": r"strains?|ε|m/m",
 }
 _SCALED = re.compile(
-    r"\W{0,3}x? ?(?:(?:1?0?e|10 ?(?:\^|\*\*)?)[({]?-(\d\d?)[)}]?|0[.,](0*)1) ?(\D.*)?",
+    rf"(?:\W|x|\\times)*(?:{NEGATIVE_POWER}(?P<power>\d\d?)[)}}]?"
+    r"|0[.,](?P<tenths>0*)1|1(?P<tens>0{1,3})(?= ))"
+    r"[ _$]*(?P<unit>\D.*)?",
     re.I,
 )
 """A power of ten, alone or before a unit. Weather services write whole numbers of `0.1 hPa`."""
@@ -83,7 +87,7 @@ _SENSOR_UNITS: dict[Kind, dict[str, Conversion]] = {
 # Only what can mean nothing else counts in the midst of a heading. Some of these are then refused.
 _WITHIN_A_HEADING: dict[Kind | None, re.Pattern[str]] = {
     None: re.compile(
-        r"(?i)(nano|micro|pico|milli|(?<![a-z])[nuµμ])(strains?|ε)(?![a-z])|(?<=_)(mv|(?-i:nE))(?![a-z])"
+        r"(?i)(nano|micro|pico|milli|(?<![a-z])[nuµμ])(strains?|ε|def(orm[a-z]*)?|dehnung)(?![a-z])|[nuµμ]m.per.m(?![a-z])|[µμ](st|ひずみ|歪)|(?<=_)(mv|(?-i:nE))(?![a-z])"
     ),
     "pressure": re.compile(r"(?i)(kpa|mmhg|inhg|(?<![a-z])(psi[ag]?|mpa|dbar)|(mm|cm|m|in|ft)h2o)(?![a-z])"),
     "temperature": re.compile(
@@ -105,7 +109,7 @@ def strain_unit(written: str) -> str | None:
     exponent, rest = _split_scale(written)
     key = unit_key(rest) or ("strain" if exponent else "")
     unit = next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, key)), None)
-    if not exponent or unit not in _EXPONENTS:
+    if not exponent or unit not in _EXPONENTS or exponent + _EXPONENTS[unit] < 0:
         return None if exponent else unit
     exponent += _EXPONENTS[unit]
     return next((name for name, each in _EXPONENTS.items() if each == exponent), f"1e-{exponent} strain")
@@ -113,8 +117,11 @@ def strain_unit(written: str) -> str | None:
 
 def _split_scale(written: str) -> tuple[int, str]:
     """8 and `m/m` for `10^-8 m/m`."""
-    found = _SCALED.fullmatch(unicodedata.normalize("NFKC", written).replace("\u2212", "-").strip())
-    return (int(found[1] or len(found[2]) + 1), found[3] or "") if found else (0, written)
+    found = _SCALED.fullmatch(unicodedata.normalize("NFKC", written).strip())
+    if found is None:
+        return 0, written
+    exponent = -len(found["tens"]) if found["tens"] else int(found["power"] or len(found["tenths"]) + 1)
+    return exponent, found["unit"] or ""
 
 
 def nanostrain_per(unit: str) -> float:
@@ -165,6 +172,12 @@ def name_and_unit(column: Column, kind: Kind | None) -> tuple[str, str]:
     as_written = re.findall(f"(?i){re.escape(ending)}", column.heading)[-1:] or [ending]
     within = _WITHIN_A_HEADING[kind].search(column.heading) if kind in _WITHIN_A_HEADING else None
     return name, column.unit if unit_key(column.unit) else as_written[0] or (within[0] if within else "")
+
+
+def hinted_size(heading: str) -> str:
+    """A word such as nano, which shows that a gauge's heading has a unit that was not recognised."""
+    sizes = {"nano", "micro", "mikro", "pico", "milli", "\N{GREEK SMALL LETTER MU}"}
+    return next((word for word in words_of(heading) if word in sizes), "")
 
 
 def stated_unit(table: Table, column: Column, kind: Kind | None) -> str:
