@@ -75,6 +75,12 @@ def test_the_joints_and_the_case_of_words_do_not_matter(read, words, joint, case
         "                    time    lat     lon  rms depth  mag\n"
         "0  2024-06-03 16:00:07.5  -33.5  -70.25         12  4.1",
         "time,lat,lon,depth,mag\n2024-06-03 16:00:07.5,S33 30.0,W70 15.0,12,4.1",
+        "DATE       ORIGIN        LAT S     LONG W   DEPTH  MAG\n"
+        "2024-06-03 16:00:07.50  33-30.00  70-15.00  12     4.1",
+        "Date,Time,Lat_degS,Lon_degW,Profondeur (mètres),M\n2024 JUN 3,16 00 07.5,33.5,70.25,12000,4.1",
+        '"time","lat","lon","depth","mag"\n"1",2024-06-03 16:00:07.5,-33.5,-70.25,12,4.1',
+        "# Latitude South (-), Longitude West (-)\n# Errors of place and depth in m.\n"
+        "no,time,lat,lon,depth,mag\n1,2024-06-03 16:00:07.5,-33.5,-70.25,12,4.1,",
         "-70.25,-33.5,2024.4,6,3,4.1,12,16,0,7.5",
     ],
 )
@@ -96,7 +102,7 @@ def test_a_further_word_makes_another_column(read, heading):
     ("heading", "cell"),
     [
         *(("direction", "SW"), ("quadrant", "SW"), ("y_m", "250"), ("arcsec", "12"), ("SE", "0.4")),
-        *(("phase_fraction", "0.4"), ("eq_type", "aftershock"), ("remark", "near Hope quarry")),
+        *(("phase_fraction", "0.4"), ("eq_type", "aftershock"), ("remark", "felt like an explosion")),
     ],
 )
 def test_columns_that_only_look_as_if_they_mattered(read, heading, cell):
@@ -106,9 +112,9 @@ def test_columns_that_only_look_as_if_they_mattered(read, heading, cell):
 
 
 def test_a_closer_heading_wins_and_the_others_are_reported(read):
-    sites = read(read_station_list, "Site,StationCode,Breite,Lon.\nMount Hood,HOOD,45,-121\n")
+    sites = read(read_station_list, "Site,StationCode,Lat.,Estación Longitud\nMount Hood,HOOD,45,-121\n")
     assert list(sites) == ["HOOD"]
-    assert "known by their words: 'Breite' as latitude\n" in read.said
+    assert "known by their words: 'Estación Longitud' as longitude\n" in read.said
 
 
 def test_a_row_that_lacks_a_value_is_not_shifted_by_its_clock(read):
@@ -153,6 +159,15 @@ def test_columns_by_place_need_no_header(read):
     # A phase's name is also a heading of wide tables.
     rows = "A P 2024-06-03T16:00:59.25Z\nA S 2024-06-03T16:01:02.5Z\n"
     assert read(arrivals_s, rows, station="#1", phase="#2", time="#3") == [("P", 59.25), ("S", 62.5)]
+
+
+def test_a_place_that_is_meant_for_another_file_takes_no_column(read):
+    assert read(arrivals_s, f"sta,phase,time\nA,P,{WHEN}\n", vp="#3") == [("P", 0)]
+
+
+def test_a_pick_with_no_travel_time_is_not_put_at_the_origin(read):
+    assert read(arrivals_s, f"sta,phase,origin_time,tt\nA,P,{WHEN},4.5\nA,S,{WHEN},\n") == [("P", 4.5)]
+    assert "1 with no travel time" in read.said
 
 
 def test_a_shared_abbreviation_needs_the_users_zone(read):

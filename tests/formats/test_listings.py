@@ -166,7 +166,7 @@ def test_json_is_named_but_may_stand_above_a_table(saved):
 def test_a_column_that_was_chosen_for_another_file_is_pointed_out(saved):
     with pytest.raises(InputError, match=r"'station' \(which --column makes top_km\)"):
         read_station_list(
-            saved("station,lat,lon", "A,1,2"), note=print, table=TableOptions(columns={"top_km": "#1"})
+            saved("station,lat,lon", "A,1,2"), note=print, table=TableOptions(columns={"top_km": "station"})
         )
 
 

@@ -129,9 +129,9 @@ def _read(head: Head, function: str, name: str, obspy_format: str, note: Note) -
 
 
 def _one_sample_a_line(sac: bytes) -> bytes:
-    """ObsPy fails if the last line has fewer samples than the others, as it has in four files of five."""
+    """ObsPy fails if the last line has fewer samples than the others, or the names lack their blanks."""
     *header, samples = sac.split(b"\n", _SAC_HEADER_LINES)
-    return b"\n".join([*header, *samples.split(), b""])
+    return b"\n".join([*(line.ljust(24) for line in header), *samples.split(), b""])
 
 
 def _one_line(message: object) -> str:

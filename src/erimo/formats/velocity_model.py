@@ -41,7 +41,7 @@ def _cannot_be_tops(depths_km: Floats, speeds_km_s: Iterable[float | None]) -> b
 
 
 _TOP = Field(
-    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop", "z"),
+    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop"),
     (-10, _EARTH_RADIUS_KM),
     units=KILOMETRES,
     doubts=(
@@ -64,6 +64,7 @@ _TOP = Field(
     other_forms={
         **dict.fromkeys(("bottom", "bottom_depth"), lambda bottoms: np.r_[0, bottoms[:-1]]),
         **dict.fromkeys(("thickness", "thick", "h"), lambda each: np.r_[0, np.cumsum(each[:-1])]),
+        "z": lambda depths: depths,
         "elevation": lambda heights: 0 - heights,
     },
 )
@@ -173,7 +174,7 @@ def _is_from_the_bottom_up(rows: list[dict[str, Any]]) -> bool:
 def _with_bottoms(path: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Takes out the gradients. If any is given, each layer but the last gets a node at its bottom."""
     gradients = [(row.pop("vp_gradient") or 0, row.pop("vs_gradient")) for row in rows]
-    if not any(map(any, gradients[:-1])):
+    if not any(map(any, gradients[:-1])) or len({row["top_km"] for row in rows}) < len(rows):
         return rows
     nodes = []
     for (row, below), (of_vp, of_vs) in zip(pairwise(rows), gradients, strict=False):

@@ -11,7 +11,6 @@ from erimo.formats.catalogs.dressing import undressed
 from erimo.formats.table.fields import or_none
 from erimo.formats.table.measures import Field, MeasureReader
 from erimo.formats.table.reader import Column, Rows, Table
-from erimo.formats.table.words import words_of
 
 _SCALES = ("mw", "mj", "mjma", "ml", "ms", "mb", "md")
 MAGNITUDE = Field(
@@ -103,5 +102,5 @@ class MagnitudeReader:
 
 
 def _scale_in_heading(column: Column) -> str | None:
-    names = (column.key, *words_of(column.unit.lower()), *words_of(column.heading.lower()))
+    names = (column.key.removeprefix("magnitude_"), column.unit.lower(), column.heading.lower())
     return next((each.capitalize() for each in names if each in _SCALES), None)

@@ -1,5 +1,6 @@
 """Tables of picks, which may have a row for each station, with P's and S's columns side by side."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,8 @@ PHASE_HEADINGS = ("phase", "phase_type", "phase_hint", "phase_name", "iscphase",
 _TIME = "arrival_time"
 TIME_NAMES = (_TIME, "phase_time", "pick_time", "peak_time")
 TRAVEL_TIME = "travel_time"
+AFTER_ORIGIN = "after_origin"
+"""The key of the travel times, in a table that has the origin's time in place of the picks'."""
 _TIMINGS = (_TIME, "second", TRAVEL_TIME)
 _NO_PICK = "-1"
 """QuakeMigrate's mark."""
@@ -36,14 +39,14 @@ def _headings(name: str, wave: str) -> list[str]:
 class PickTable(Table):
     """A table with no column of phases is given one, and a row for each wave that has a time."""
 
-    SECONDS_LIMIT = 1000
+    SECONDS_LIMIT = 600
     """Phase lists count all the picks of an event from one minute."""
 
     def __init__(
         self, path: Path, expected: Iterable[str], options: TableOptions, note: Note, **others: Any
     ) -> None:
         wide = [each for name in _FOR_EACH_WAVE for wave in "PS" for each in _headings(name, wave)]
-        expected = [*expected, *wide, "origin_time"]
+        expected = [*expected, *wide, "origin_time", *with_units([TRAVEL_TIME], SECONDS)]
         others["worded"] = expected
         super().__init__(path, expected, options, note, **others)
         self._width = len(self.columns)
@@ -52,10 +55,13 @@ class PickTable(Table):
         timings = [name for name in _TIMINGS if self.named(*_headings(name, "P"))]
         if timings and not self.named(*PHASE_HEADINGS):
             self._add_columns(timings[0])
-        if self.named(*with_units([TRAVEL_TIME], SECONDS)) and not self.named(*TIME_NAMES, *TIME_HEADINGS):
-            self.columns = tuple(
-                replace(each, key="time") if each.key == "origin_time" else each for each in self.columns
-            )
+        travel_times = self.named(*with_units([TRAVEL_TIME], SECONDS))
+        if travel_times and not self.named(*TIME_NAMES, *TIME_HEADINGS):
+            keys = {
+                "origin_time": "time",
+                travel_times[0].key: travel_times[0].key.replace(TRAVEL_TIME, AFTER_ORIGIN),
+            }
+            self.columns = tuple(replace(each, key=keys.get(each.key, each.key)) for each in self.columns)
 
     def _add_columns(self, timing: str) -> None:
         names = [timing, *(name for name in ("weight", "sigma_s") if self.named(*_headings(name, "P")))]
@@ -95,5 +101,7 @@ class PickTable(Table):
         for line, *cells in zip(rows.lines, *rows.cells, strict=True):
             for wave, columns in self._waves.items():
                 added = [cells[each.index] if each else "" for each in columns]
-                if self._is_pick(added[0]):
+                # Phase cards have zeros or nines for the seconds of an S that was not read.
+                is_unread = wave == "S" and re.fullmatch(r"0*\.?0+|99+\.9+", added[0].strip())
+                if self._is_pick(added[0]) and not is_unread:
                     yield line, *cells, *added, wave

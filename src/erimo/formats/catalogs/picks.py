@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,7 +12,7 @@ from erimo.blocks import Floats
 from erimo.errors import InputError
 from erimo.formats.catalogs.entry import UNASSOCIATED, is_withdrawn
 from erimo.formats.catalogs.event_files import event_elements, has_event_elements
-from erimo.formats.catalogs.pick_table import PHASE_HEADINGS, TIME_NAMES, TRAVEL_TIME, PickTable
+from erimo.formats.catalogs.pick_table import AFTER_ORIGIN, PHASE_HEADINGS, TIME_NAMES, PickTable
 from erimo.formats.catalogs.quakeml import preferred, short_event_id
 from erimo.formats.recognition import Format, Head, choose_reader, read_head
 from erimo.formats.station_list import NETWORK, station_name
@@ -58,7 +57,7 @@ _FIELDS = (
     Field((*STATION.names, "trace_id", "id", "name", "seed_id", "waveform_id", "source_id", "nslc", "scnl")),
     Field(PHASE_HEADINGS),
     Field(
-        ("event_id", "event", "evid", "event_index", "event_idx", "event_name"),
+        ("event_id", "event", "evid", "event_index", "event_idx"),
         optional=True,
         in_all_or_none=True,
     ),
@@ -66,7 +65,7 @@ _FIELDS = (
     STATUS,
     _WEIGHT,
     Field(("sigma_s", "uncertainty_s", "uncertainty", "sigma"), (0, 100), optional=True, units=SECONDS),
-    Field((TRAVEL_TIME,), (0, 3000), optional=True, units=SECONDS, dispensable=True),
+    Field((AFTER_ORIGIN,), (0, 3000), optional=True, units=SECONDS),
     # Pickers write -1 here for none.
     Field(("pick_error",), (0, 1e9), optional=True, units=SECONDS, dispensable=True),
 )
@@ -113,7 +112,8 @@ def read_picks(path: Path, *, note: Note, table: TableOptions | None = None) -> 
     if _are_origin_times(list(found.values())):
         raise InputError(
             f"{path}: all the picks of an event have one time, which must be its origin's; "
-            "name the column of arrival times with --column arrival_time=HEADING"
+            "name the column of arrival times with --column arrival_time=HEADING, "
+            "or give both --column origin_time=HEADING and --column travel_time=HEADING"
         )
     return found
 
@@ -133,16 +133,6 @@ def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: 
     return Pick(station=station, phase=phase, time_ns=time_ns, weight=weight or 1.0, sigma_s=sigma_s or None)
 
 
-def _add_travel_times(rows: list[dict[str, Any]], path: Path, note: Note) -> None:
-    """Where each event has one time but its picks have several travel times, that time is its origin's."""
-    origins = {(row["event_id"], row["time_ns"]) for row in rows}
-    travel_times_s = {row[TRAVEL_TIME] for row in rows}
-    if len(origins) == len(dict(origins)) < len(travel_times_s) and None not in travel_times_s:
-        note(f"{path}: arrival times were made from the origin times and the travel times")
-        for row in rows:
-            row["time_ns"] += round(row[TRAVEL_TIME] * NS_PER_S)
-
-
 def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[_Row]:
     path, has_ids = head.path, None
     rows = list(
@@ -150,7 +140,7 @@ def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[
             path, _FIELDS, note=note, table=table, time_names=TIME_NAMES, kind=PickTable, lenient=True
         )
     )
-    _add_travel_times([row for _, row in rows], path, note)
+    is_from_origin = any(row[AFTER_ORIGIN] is not None for _, row in rows)
     for place, row in rows:
         if has_ids is None:
             has_ids = row["event_id"] is not None
@@ -164,6 +154,10 @@ def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[
                 f"{place}: weight: {row['weight']:g} is outside 0 to 1; if these are HYPO71's codes, "
                 "in which 0 is best, give --column weight_code=HEADING"
             )
+        if is_from_origin and row[AFTER_ORIGIN] is None:
+            yield row["event_id"] or "1", "with no travel time"
+            continue
+        row["time_ns"] += round((row[AFTER_ORIGIN] or 0) * NS_PER_S)
         station = station_name(row["network"], row["station"])
         pick = _pick(
             station, row["phase"], row["time_ns"], row["weight"], row["sigma_s"] or row["pick_error"]

@@ -98,11 +98,8 @@ def read_polarities(path: Path, *, note: Note, table: TableOptions) -> dict[str,
     head = read_head(path, table)
     read = choose_reader(head, FORMATS, _from_table, "first motions")
     events: dict[str, list[FirstMotion]] = {}
-    unread = repeated = unassociated = 0
+    unread = repeated = 0
     for event_id, motion in read(head, table, note):
-        if event_id == UNASSOCIATED:
-            unassociated += 1
-            continue
         motions = events.setdefault(event_id, [])
         if not motion.polarity:
             unread += 1
@@ -110,6 +107,7 @@ def read_polarities(path: Path, *, note: Note, table: TableOptions) -> dict[str,
             repeated += 1
         else:
             motions.append(motion)
+    unassociated = len(events.pop(UNASSOCIATED, [])) if len(events) > 1 else 0
     if not any(events.values()):
         hint = (
             "name their column with --column polarity=HEADING"
@@ -118,7 +116,7 @@ def read_polarities(path: Path, *, note: Note, table: TableOptions) -> dict[str,
         )
         raise InputError(f"{path}: no first motions were found; {hint}")
     for count, cause in (
-        (unread, "have no polarity"),
+        (unread, "have no polarity or no weight"),
         (repeated, "are repeated"),
         (unassociated, "are of no event (-1)"),
     ):

@@ -10,7 +10,13 @@ _SHARE = {"%": 0.01, "percent": 0.01, "pct": 0.01}
 _CONFIDENCES = ("confidence", "probability", "polarity_confidence", "polarity_probability", "polarity_score")
 WEIGHT_FIELDS = (
     Field(("polarity_weight",), (0, 1), optional=True),
-    Field(("weight", "wt", "wgt"), (0, 100), optional=True, units=_SHARE, dispensable=True),
+    Field(
+        ("weight", "wt", "wgt", "weights", "peso", "poids", "gewicht"),
+        (0, 100),
+        optional=True,
+        units=_SHARE,
+        dispensable=True,
+    ),
     Field(_CONFIDENCES, (0, 100), optional=True, units=_SHARE, dispensable=True),
     *(Field((f"probability_{side}",), (0, 1), optional=True, dispensable=True) for side in ("up", "down")),
 )
@@ -48,10 +54,9 @@ def _weights(name: str, rows: list[dict[str, Any]]) -> tuple[list[float], str]:
             abs(up - down) for up, down in zip(scores, downs, strict=True)
         ], "the probability of up less that of down"
     if all(score.is_integer() for score in scores) and max(scores) <= 10:
-        are_codes = name == "weight" and 0 in scores and 1 < max(scores) <= _WORST_CODE
-        return [
-            1 - code / _WORST_CODE for code in scores if are_codes
-        ], "HYPO71's codes, of which 0 is the best"
+        if name == "weight" and 0 in scores and 1 < max(scores) <= _WORST_CODE:
+            return [1 - code / _WORST_CODE for code in scores], "HYPO71's codes, of which 0 is the best"
+        return [], ""
     full = 100 if max(scores) > 10 else max(1, *scores)
     shares, ups = [score / full for score in scores], [row["sign"] > 0 for row in rows]
     if len(set(ups)) == 2 and len(ups) > 5 and [share > 0.5 for share in shares] == ups:

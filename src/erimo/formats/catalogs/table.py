@@ -15,9 +15,9 @@ from erimo.formats.catalogs.entry import WITHDRAWN, Entry, Unusable, event_type,
 from erimo.formats.catalogs.event_types import (
     TYPE_HEADINGS,
     find_types,
+    in_words,
     read_types,
     scales_headed_type,
-    worded,
 )
 from erimo.formats.catalogs.magnitudes import MAGNITUDE, MagnitudeReader, magnitude_columns
 from erimo.formats.table.coordinates import HEMISPHERES, CoordinateReader, coordinate_names, find_coordinate
@@ -73,7 +73,6 @@ _DEPTH = Field(
         "depth_positive_down",
         "depth_bsl",
         "centroid_depth",
-        "cd",
     ),
     units=KILOMETRES,
     usual=(-9, _DEEPEST_KM),
@@ -145,7 +144,9 @@ def table_entries(
     table = kind(
         path, expected, _options_for_layout(head, options), note, subjects=_SUBJECTS, worded=expected
     )
-    times, columns = TimeReader(table, *_TIME), _find_columns(table)
+    times = TimeReader(table, *_TIME)
+    magnitudes = MagnitudeReader(table, found) if (found := magnitude_columns(table)) else None
+    columns = _find_columns(table)
     if columns.keys() & {"dip_deg", "rake_deg"} and (
         lacking := [each for each in _ANGLES if each not in columns]
     ):
@@ -153,13 +154,12 @@ def table_entries(
         note(f"{path}: no {name} column, so mechanisms were left out; name it with --column {name}=HEADING")
         columns = {key: column for key, column in columns.items() if key not in _ANGLES}
     for name in needs:
-        if name not in columns:
+        if name not in columns and not (name == "magnitude" and magnitudes):
             raise table.lacking(name)
     # FDSN text has fixed columns and units, so there a wild value is that event's alone.
     may_be_misread = not table.named("depth/km")
     is_comcat = bool(table.named("horizontalerror") and table.named("magsource"))
     is_standard = is_comcat or not may_be_misread
-    magnitudes = MagnitudeReader(table, magnitude_columns(table)) if columns.pop("magnitude", None) else None
     readers = {name: _reader(table, name, column, is_standard) for name, column in columns.items()}
     readers |= _isc_gem_moments(table)
 
@@ -203,8 +203,7 @@ class _IscTable(Table):
 
 def _find_columns(table: Table) -> dict[str, Column]:
     columns = {name: find_coordinate(table, _NUMBERS[name]) for name in HEMISPHERES}
-    columns["magnitude"] = next(iter(magnitude_columns(table)), None)
-    columns["magnitude_type"] = table.use(next(worded(table, *_TEXTS["magnitude_type"]), None))
+    columns["magnitude_type"] = table.use(next(in_words(table, *_TEXTS["magnitude_type"]), None))
     columns["status"] = table.use(next(iter(table.named(*STATUS.names)), None))
     # In ISC-GEM, `strike` is that of the error ellipse and `type` that of the tensor.
     is_isc_gem = bool(table.named("smajax"))
@@ -265,13 +264,18 @@ def _isc_gem_moments(table: Table) -> dict[str, Callable[[Rows], list[Any]]]:
 
 
 def _options_for_layout(head: str, options: TableOptions) -> TableOptions:
-    """JMA writes Japan's time, and in Shift-JIS if it went through Excel. FDSN and ISC-GEM write UTC."""
+    """JMA writes Japan's time, and in Shift-JIS if it went through Excel. FDSN and ISC-GEM write UTC.
+
+    GeoNet's moment tensors have their centroid's depth under CD.
+    """
     heading = _JMA_COLUMNS["date"]
     if heading.encode("cp932").decode(errors="surrogateescape")[1:-1] in head and not options.encoding:
         options, head = replace(options, encoding="cp932"), heading
     if heading in head:
         zone = options.time_zone or parse_zone("JST")
         return replace(options, time_zone=zone, columns={**_JMA_COLUMNS, **options.columns})
+    if re.match("PublicID,.*,Mo,CD,", head):
+        return replace(options, columns={"depth_km": "CD", **options.columns})
     if re.search("smajax|depth/km", head, re.IGNORECASE):
         return replace(options, time_zone=options.time_zone or parse_zone("UTC"))
     return options

@@ -17,15 +17,31 @@ TAKEOFF_FIELDS = (
         for side in ("up", "down")
     ),
     Field(
-        ("distance_km", "sr_dist_km", "dist_km", "epicentral_km", "epicentral_distance"),
+        (
+            "distance_km",
+            "sr_dist_km",
+            "dist_km",
+            "epicentral_km",
+            "epicentral_distance",
+            "distance_m",
+            "dist_m",
+        ),
         (0, 1e5),
         True,
         KILOMETRES,
         dispensable=True,
     ),
-    Field(("distance", "dist", "distance_deg", "delta"), (0, 1e8), optional=True, dispensable=True),
+    Field(("distance", "dist", "distance_deg", "delta", "gcarc"), (0, 1e8), optional=True, dispensable=True),
     Field(
-        ("origin_depth_km", "depth_km", "event_depth_km", "source_depth", "event_depth", "focal_depth"),
+        (
+            "origin_depth_km",
+            "depth_km",
+            "event_depth_km",
+            "source_depth",
+            "event_depth",
+            "focal_depth",
+            "depth_m",
+        ),
         (-1e4, 1e6),
         True,
         KILOMETRES,
@@ -56,7 +72,11 @@ def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
             f"{head.path}: by the distances, the take-off angles are from the upward vertical, "
             "as SKHASH writes them, and were read so (--column takeoff_from_down=HEADING overrules this)"
         )
-    elif not clear and may_be_upward and any(row["takeoff_deg"] is not None for row in rows):
+    elif (
+        not clear
+        and (may_be_upward or "takeoff_deg" not in head.text)
+        and any(row["takeoff_deg"] is not None for row in rows)
+    ):
         note(
             f"{head.path}: take-off angles were read as from the downward vertical; if SKHASH wrote them "
             "from the upward one, give --column takeoff_from_up=HEADING"
@@ -72,11 +92,10 @@ def settle_takeoffs(head: Head, rows: list[dict[str, Any]], note: Note) -> None:
 
 def _stated_side(text: str) -> str | None:
     """From a comment such as `# take-off angles are measured from the zenith`."""
-    for comment in re.findall(r"(?m)^[#%].*", text):
-        for mention in re.finditer(r"(?i)take.?off", comment):
-            if found := _SAYS_THE_SIDE.match(" ".join(words_of(comment[mention.start() :]))):
-                return found[1]
-    return None
+    comments = "\n".join(re.findall(r"(?m)^[#%].*", text))
+    phrases = (" ".join(words_of(each)) for each in re.findall(r"(?i)(?=(take.?off.*))", comments))
+    sides = {found[1] for each in phrases if (found := _SAYS_THE_SIDE.match(each))}
+    return sides.pop() if len(sides) == 1 and not re.search("(?i)convert|180 ?-", comments) else None
 
 
 def _may_be_in_a_mine(row: dict[str, Any]) -> bool:

@@ -40,6 +40,10 @@ def is_zmap(head: Head) -> bool:
 class ZmapTable(Table):
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
         width = len(_numbers(next(line for line in head if line.strip())))
+        if all(re.match(r"\s*(\S+\s+){2}\d{4}\.0+\s+12\s+31\s", line) for line in head if line.strip()):
+            self.note(
+                f"{self.path}: the year was taken as written; if it was rounded up, write it as a whole"
+            )
         return Header(1, " ", list(_HEADINGS[:width]), 0, {})
 
     def _row_line(self, line: str) -> str:

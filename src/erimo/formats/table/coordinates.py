@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _STEMS = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lo
 _WORDS = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _WRITTEN = re.compile(
-    rf"([-+NSEW]?) ?{_PART}(?: ?([°度: NSEW]) ?(?:{_PART} ?['\u2032\u2019分: ]? ?"
+    rf"([-+NSEW]?) ?{_PART}(?: ?([-°度: NSEW]) ?(?:{_PART} ?['\u2032\u2019分: ]? ?"
     rf"(?:(?<!\d){_PART} ?(?:\"|''|\u2032\u2032|秒)?)?)?)? ?([NSEW]?)"
 )
 _SIXTIETHS = re.compile(r"[0-5]?\d([.,]\d*)?")
@@ -27,13 +27,13 @@ _HEMISPHERE_HEADING = re.compile(
     r"(l[a-z]+_?)?(hem\w*|n[/_-]?s|e[/_-]?w|w[/_-]?e)(\.\d)?|l[a-z]+[_.]?(dir(ection)?|ref|sign)"
 )
 _IN_DEGREES = re.compile(
-    r"decimal|dec|degrees?(?!outh)|deg|dd+mm\.?m*|dd+|dms|wgs-?84|positive|n/s|e/w|[°+,度]|^o(?!.{3})"
+    r"decimal|dec|degrees?(?!outh)|deg|dd+(?!m)|dms|wgs-?84|positive|n/s|e/w|[°+,度]|^o(?!.{3})"
 )
 _DEGREES_AND_MINUTES = re.compile(r"dd+mm\.m*", re.I)
 _SAID_ABOVE = (
     r"(?im)^(?!.*({other}|negative)).*\b(positive (to the )?{side}"
     r"|{side}(wards?)? ({name}s? )?(is |are )?positive"
-    r"|{name}s? (is |are )?(given )?(in )?(degrees |°)?{side}\b)"
+    r"|{name}s? (is |are )?(given )?(in )?(degrees |°)?{side} *($|[.;,]))"
 )
 _MINUTES = ("minute", "arcminute", "m", "分", "'", "\u2032")
 _SECONDS = ("second", "arcsecond", "s", "秒", "''", "\u2032\u2032")
@@ -65,7 +65,8 @@ class CoordinateReader:
                 if (part := self._part_after(letters if letters and last is column else last, words)) is None:
                     break
                 self._parts.append(last := part)
-        headed = (each for each in table.columns if not each.key or _HEMISPHERE_HEADING.fullmatch(each.key))
+        headed = [each for each in table.columns if _HEMISPHERE_HEADING.fullmatch(each.key)]
+        headed += [each for each in table.columns if not each.key and table.after(each) == column]
         self._letters = table.use(
             letters or self._hemisphere_after(last) or next(filter(self._lettered, headed), None)
         )
@@ -78,11 +79,14 @@ class CoordinateReader:
             cause = 'O may be west or east; give --column "longitude (W)=HEADING", or the same with E'
             raise self._table.error(self._table.header_line, f"{column.heading}: {cause}")
         sides = set(words_of(column.unit))
-        if not sides <= {positive, negative}:
+        if _DEGREES_AND_MINUTES.fullmatch(column.unit):
+            sides = set()
+        elif not sides <= {positive, negative}:
             sides = set(words_of(_IN_DEGREES.sub("", unit_key(UNDECODED.sub("", column.unit))))) - {"degree"}
         if len(sides) > 1 or not sides <= {positive, negative, positive[0], negative[0]}:
             cause = (
-                f"{column.heading}: the unit {quoted(column.unit)} is not degrees {positive} or {negative}"
+                f"{column.heading}: the unit {quoted(column.unit)} is not degrees {positive} or {negative}; "
+                f'if it is, say which, as in --column "{self._name} ({negative})=HEADING"'
             )
             raise self._table.error(self._table.header_line, cause)
         words = {*sides, *words_of(column.heading.replace("º", " ")), *words_of(column.key)}
@@ -151,12 +155,18 @@ class CoordinateReader:
                 if not letter or (values[row] < 0 and letter in "NE"):
                     table.leave_out(rows, row, column, f"does not fit the hemisphere {quoted(cell)}")
                 values[row], signs[row] = abs(values[row]), -1 if letter in "SW" else 1
-        if self._sign < 0 and (twice := (values < 0) & (signs < 0)).any():
+        # Astride Greenwich or the equator, both signs are as they should be.
+        if self._sign < 0 and (twice := (values < 0) & (signs < 0)).any() and not self._has_both_signs:
             cause = (
                 f"is negative under a heading that says {_WORDS[self._name][1]}; remove the one or the other"
             )
             raise table.cell_error(rows, int(twice.argmax()), column, cause)
         return np.asarray(values * signs)
+
+    @cached_property
+    def _has_both_signs(self) -> bool:
+        near_zero = [each for each in self._table.sample(self._column) if re.match(r"-?\d\b", each)]
+        return len({each[0] == "-" for each in near_zero}) == 2
 
     def _own_cells(self, rows: Rows) -> tuple[Floats, list[bool]]:
         """The values, and which of them name their own hemisphere."""
@@ -166,11 +176,15 @@ class CoordinateReader:
         ]
         written, lettered = {}, [False] * len(cells)
         for row, cell in enumerate(cells):
-            if re.search(r"[°度:NSW]|E(?![+-]|\d\d$)|\d \d", cell) and (found := _WRITTEN.fullmatch(cell)):
+            if re.search(r"[°度:NSW]|E(?![+-]|\d\d$)|\d[- ]\d", cell) and (found := _WRITTEN.fullmatch(cell)):
                 whole, minutes, seconds = (
                     float((each or "0").replace(",", ".")) for each in found.group(2, 4, 5)
                 )
-                marks = [each for each in found.group(1, 3, 6) if each and each in "-NSEW"]
+                marks = [
+                    each
+                    for each in (found[1], (found[3] or "").strip("-"), found[6])
+                    if each and each in "-NSEW"
+                ]
                 if (
                     len(marks) > 1
                     or max(minutes, seconds) > 60
@@ -195,7 +209,9 @@ def _is_finer_than_degrees(cell: str) -> bool:
 def _says(column: Column, name: str, parts: tuple[str, ...]) -> bool:
     """Whether it is headed as one of these parts of the coordinate, as by `lat_min`, `latm` or `lat (')`."""
     key = re.sub(r"^(lat|lon)(?:itude|gitude|g)?([ms])$", r"\1 \2", column.key)
-    words = {*words_of(key), *(words_of(column.unit) or [unit_key(column.unit)])} - {""}
+    words = set(words_of(key))
+    if words <= _OF_A_PLACE:
+        words |= set(words_of(column.unit) or [unit_key(column.unit)])
     return name in words and len(rest := words - _OF_A_PLACE) == 1 and rest <= set(parts)
 
 
@@ -203,7 +219,11 @@ def _says(column: Column, name: str, parts: tuple[str, ...]) -> bool:
 def _letter(cell: str, name: str, key: str) -> str:
     """Of the hemisphere that a cell such as `W` or `oeste` names, or none. Some headings allow `SW` or -1."""
     text, letters = " ".join(words_of(cell.lower())), HEMISPHERES[name]
-    if text in _WORDS[name] or (len(text) == 1 and text.upper() in letters):
+    if (
+        text in _WORDS[name]
+        or (text, name) == ("est", "longitude")
+        or (len(text) == 1 and text.upper() in letters)
+    ):
         return text[0].upper()
     if key.startswith("hem") and re.fullmatch("[ns][ew]", text):
         return text[name == "longitude"].upper()

@@ -16,11 +16,11 @@ _HOBO_SERIALS = re.compile(r"\s*\((LGR|SEN) S/N.*")
 _PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ZONE_AFTER_A_TIME = re.compile(r"(.*(?:time|date|stamp))[ _]((?:UTC|GMT|UT) ?[+-][\d:.]+)", re.I)
 _MARK_OF_ARC = re.compile("(?i)(l(?:at|on)[a-z.]*) ?([°º] ?[NSEWO]?|['\u2032\u2033]|'')")
-NEGATIVE_POWER = r"(?:1(?:\.0*)?[eE]|10?[eE]|[eE]|10 ?(?:\^|\*\*)?)[({]?[-\u2212]"
+NEGATIVE_POWER = r"(?:1(?:\.0*)?[eEdD]|10?[eE]|[eE]|10 ?(?:\^|\*\*)?)[({]?[-\u2212]"
 """What stands before the exponent in 1e-9, 10^-9 and the like."""
 # In a code page, the sign for times is an unknown byte or two.
 _SCALE_AT_THE_END = re.compile(
-    r"(.+?)(?:[ _/*]+|(?=[\xd7\udc80-\udcff]))"
+    r"(.+?)(?:[ _/*]+(?!10-)|(?=[\xd7\udc80-\udcff]))"
     rf"([x\xd7\udc80-\udcff]* ?(?:{NEGATIVE_POWER}(?:0?[3-9]|1[0-2])(?!\d)|10⁻).*?)(?i:_avg|_smp)?"
 )
 _RENUMBERED = re.compile(r"\.\.\.\d+$")
@@ -31,7 +31,7 @@ _PATTERNS = {
     "time": re.compile(r"hh:mm(:ss(\.[sf]+)?)?"),
     "second": re.compile(r"ss\.[sf]+"),
 }
-_ALWAYS_WORDED = ("date", "time", "date_utc", "time_utc", "latitude", "longitude", "depth", "magnitude")
+_IN_ALL_TABLES = ("date", "time", "date_utc", "time_utc", "latitude", "longitude", "depth", "magnitude")
 _NOT_OF_A_SUBJECT = ("type", "m")
 """An origin's type is not the event's, and `source_m` is no magnitude."""
 _RUN_TOGETHER_TIME = re.compile(r"y{2,4}mmddhh(mm(ss)?)?")
@@ -80,7 +80,7 @@ def unit_ending(heading: str, units: Container[str]) -> tuple[str, str]:
     key = column_key(split_unit(heading)[0])
     if element := _ARRAY_ELEMENT.fullmatch(key):
         return key, unit_ending(element[1], units)[1]
-    key = _LOGGER_ENDING.sub("", key).replace("/", "_")
+    key = _LOGGER_ENDING.sub("", key).replace("/", "_").replace("_per_", "_")
     # R writes a dot for each sign that no name may have, as in `Temp...F.`.
     words = re.split(r"_|\.+(?!\d)", key.rstrip("."))
     for cut in range(1, len(words)):
@@ -105,14 +105,14 @@ class Namer:
     ) -> None:
         """`subjects` and `worded` are as for Table."""
         self._chosen = {column_key(theirs): split_unit(ours) for ours, theirs in chosen.items()}
+        self.expected = set(map(column_key, expected))
         self.has_choices = bool(chosen)
         self.places = [int(each[1:]) - 1 for each in self._chosen if re.fullmatch(r"#[1-9]\d{0,3}", each)]
-        self.expected = set(map(column_key, expected))
         self._by_letters = {_letters(key): key for key in sorted(self.expected)}
         self._subjects = tuple(subjects)
         # Of several names with the same words, the first is kept.
         keys = reversed(
-            [*map(column_key, worded), *(each for each in _ALWAYS_WORDED if each in self.expected)]
+            [*map(column_key, worded), *(each for each in _IN_ALL_TABLES if each in self.expected)]
         )
         self._by_words = {words: key for key in keys if (words := _in_any_order(words_of(key)))}
 
@@ -136,12 +136,19 @@ class Namer:
                 return found
         return None
 
+    def _choice(self, index: int, heading: str, key: str) -> tuple[str, str] | None:
+        if by_heading := self._chosen.get(column_key(heading)) or self._chosen.get(key):
+            return by_heading
+        by_place = self._chosen.get(f"#{index + 1}")
+        # A command's options apply to all its files, so the place may be meant for another.
+        is_foreign = by_place and column_key(by_place[0]) not in {*self.expected, "unused"}
+        return None if is_foreign and key in self.expected else by_place
+
     def column(self, index: int, heading: str, unit_below: str = "") -> Column:
         name, unit = split_unit(heading)
         key, unit = column_key(name), unit or unit_below
-        for theirs in (column_key(heading), key, f"#{index + 1}") if self._chosen else ():
-            if ours := self._chosen.get(theirs):
-                return Column(index, heading, column_key(ours[0]), ours[1] or unit, chosen=True)
+        if ours := self._choice(index, heading, key):
+            return Column(index, heading, column_key(ours[0]), ours[1] or unit, chosen=True)
         phrase = f"{name} {unit}"
         # Several words in brackets may be the rest of the name, as in `takeoff (from up)`.
         if " " in unit and (whole := self._respelt(column_key(phrase)) or self._with_words(words_of(phrase))):
@@ -154,7 +161,9 @@ class Namer:
         if respelt := self._respelt(key):
             return Column(index, heading, respelt, unit, respelt=True)
         if reworded := self._reworded(name):
-            return Column(index, heading, reworded, unit, respelt=True, reworded=True)
+            # One word for one of these is as sure as a spelling.
+            is_sure = reworded in _IN_ALL_TABLES and name.rstrip(".").isalpha() and len(words_of(name)) == 1
+            return Column(index, heading, reworded, unit, respelt=True, reworded=not is_sure)
         return Column(index, heading, key, unit)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from erimo.blocks import Bools, Floats
 from erimo.errors import InputError
-from erimo.formats.table.header import encoding_hint
+from erimo.formats.table.cells import encoding_hint
 from erimo.formats.table.headings import unit_ending, unit_key
 from erimo.formats.table.numbers import NumberReader
 from erimo.formats.table.reader import Column, Rows, Table, column_key
@@ -29,8 +29,6 @@ _SYNONYMS = {
     "metre": "m",
     "masl": "m",
     "kmbsl": "km",
-    "км": "km",
-    "м": "m",
     "gm/cc": "g/cc",
     "g/cm^3": "g/cm3",
     "kg/m^3": "kg/m3",
@@ -113,6 +111,7 @@ def unit_factor(table: Table, column: Column, units: Mapping[str, float]) -> flo
     written = column.unit if unit_key(column.unit) else in_heading or in_key or _unit_beside(table, column)
     if not (unit := unit_key(written)):
         return None
+    unit = unit if unit in spellings else "/".join(words_of(written))
     if unit not in spellings:
         cause = f"{column.heading}: the unit {quoted(written)} is not one of {', '.join(units)}"
         raise table.error(table.header_line, cause + encoding_hint(written))
@@ -180,8 +179,10 @@ class MeasureReader:
     def _units_apart(self, rows: Rows) -> tuple[Rows, dict[int, float]]:
         """Without the units of cells such as `350 m`, and the factor for each of those."""
         cells, spellings = list(rows.cells[self._column.index]), _spellings(self._wanted.units)
+        if not (spellings and re.search(r"[^-+\d., ]", "".join(cells))):
+            return rows, {}
         factors = {}
-        for row, cell in enumerate(cells if spellings and re.search(r"[^-+\d., ]", "".join(cells)) else ()):
+        for row, cell in enumerate(cells):
             if (found := _WITH_A_UNIT.fullmatch(cell)) and (unit := unit_key(found[2])) in spellings:
                 cells[row], factors[row] = found[1], spellings[unit]
         return rows.replaced(self._column.index, cells), factors

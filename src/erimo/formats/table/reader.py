@@ -13,25 +13,25 @@ from pathlib import Path
 
 from erimo.errors import InputError
 from erimo.formats.table.alignment import with_tabs
+from erimo.formats.table.cells import encoding_hint
+from erimo.formats.table.cells import split_headings as split_headings
 from erimo.formats.table.header import Header as Header
 from erimo.formats.table.header import (
-    aligned_header,
     count_expected,
     count_unheaded,
-    encoding_hint,
     find_header,
-    find_units,
-    has_row_numbers,
+    has_row_names,
     header_by_place,
 )
-from erimo.formats.table.header import split_headings as split_headings
 from erimo.formats.table.headings import PADDING, Namer
 from erimo.formats.table.headings import Column as Column
 from erimo.formats.table.headings import column_key as column_key
+from erimo.formats.table.listings import aligned_header
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.rows import BATCH_ROWS as BATCH_ROWS
 from erimo.formats.table.rows import Rows as Rows
 from erimo.formats.table.rows import RowScanner
+from erimo.formats.table.stated_units import find_units
 from erimo.formats.table.stray_rows import BadRows, UnreadableRowError
 from erimo.formats.table.workbook import is_workbook, read_sheets
 from erimo.formats.waveforms.merge import Note
@@ -44,6 +44,7 @@ MAX_LINES_BEFORE_HEADER = 1000
 _MOST_HEADINGS_SHOWN = 30
 _SAMPLE_ROWS = 500
 _ROWS_NEAR = 19
+_NO_HEADING = re.compile(r"-?\d+\.\d+|\d{4}-\d\d-\d\d.*")
 _WRAPPED = re.compile(r'"(?=[^"]*[,;\t])((?:[^"]|"")*+)"\n?')
 
 
@@ -125,13 +126,13 @@ class Table:
                 raise
             return by_place
         # A word in a row, such as ML or P, may look like a heading.
-        if by_place and line > by_place.lines_before_rows and re.search(r"\d\.\d", head[line - 1]):
+        if by_place and any(map(_NO_HEADING.fullmatch, split_headings(head[line - 1], delimiter))):
             return by_place
         if delimiter == " " and not self._wordy and (aligned := aligned_header(head, line, self._namer)):
             return aligned
         headings = split_headings(head[line - 1], delimiter)
         headings += [""] * count_unheaded(head, line, delimiter)
-        if has_row_numbers(head[line:], delimiter, len(headings)):
+        if has_row_names(head[line:], delimiter, len(headings)):
             headings.insert(0, "")
         return Header(line, delimiter, headings, *find_units(head, line, delimiter, self._wordy))
 
@@ -261,7 +262,9 @@ class Table:
             for each in self.columns
             if not self.is_used(each) and (each.heading or self.sample(each))
         ]
-        if taken := [each for each in self.columns if each.reworded and self.is_used(each)]:
+        # A shortened heading, such as `sec`, is not worth a note.
+        reworded = (each for each in self.columns if each.reworded and self.is_used(each))
+        if taken := [each for each in reworded if not each.key.startswith(column_key(each.heading))]:
             listed = ", ".join(f"{quoted(each.heading)} as {each.key}" for each in taken)
             self.note(f"{self.path}: columns known by their words: {listed}")
         if unused:

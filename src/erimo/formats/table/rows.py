@@ -8,7 +8,8 @@ from pathlib import Path
 
 from erimo.errors import InputError
 from erimo.formats.table.alignment import cells_at, column_spans, rejoin_times
-from erimo.formats.table.header import COMMENT_MARKS, RULE, Header, split_headings, split_lines
+from erimo.formats.table.cells import COMMENT_MARKS, RULE, split_headings, split_lines
+from erimo.formats.table.header import Header
 from erimo.formats.table.headings import PADDING
 from erimo.formats.waveforms.merge import Note
 from erimo.text import quoted

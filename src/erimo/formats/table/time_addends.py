@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from erimo.formats.table.reader import Column, Table
+from erimo.formats.table.headings import split_unit
+from erimo.formats.table.reader import Column, Table, column_key
 from erimo.formats.table.words import words_of
 from erimo.times import NS_PER_S
 
@@ -44,7 +45,10 @@ def find_addends(
     addends, step_ns = [], NS_PER_S
     second = None if any(each % (60 * NS_PER_S) for each in clocks_ns) else _seconds(table, last, spare)
     # Beside whole times, larger numbers are the time since the start.
-    if second and (lacks_seconds or all_below(table.sample(second), 60)):
+    is_sure = (
+        second and lacks_seconds and (second.chosen or column_key(split_unit(second.heading)[0]) in SECOND)
+    )
+    if second and (is_sure or all_below(table.sample(second), table.SECONDS_LIMIT if lacks_seconds else 60)):
         addends.append(Addend(last := second, NS_PER_S, table.SECONDS_LIMIT))
         if not all(whole(cell).isdecimal() for cell in table.sample(second)):
             return addends

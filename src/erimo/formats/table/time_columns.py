@@ -41,8 +41,8 @@ _HHMMSS = ("hhmmss", "hhmmss.s", "hhmmss.ss", "hhmmss.sss")
 _ZONE = ("time_zone", "timezone", "tz", "utc_offset", "zone", "tz_cd")
 _ENDINGS = (("am/pm", "am_pm", "ampm"), _ZONE)
 TIME_HEADINGS = (
-    *(*_TIME, *_DATE, *_YEAR, *_MONTH, *_DAY, *_DAY_OF_YEAR, *_HOUR, *MINUTE, *SECOND),
-    *(*_HHMM, *_HHMMSS, *_MJD, *_DECIMAL_YEAR),
+    *(*_TIME, *_DATE, "year", "month", "day", *_DAY_OF_YEAR, "hour", "minute", "second"),
+    *(*_YEAR, *_HHMM, *_HHMMSS, *_MJD, *_DECIMAL_YEAR),
 )
 """For a Table's `expected`."""
 
@@ -159,7 +159,10 @@ def _begins_with_times(table: Table) -> bool:
 def _holds_dates(table: Table, column: Column) -> bool:
     """Whether the column has whole times, not just times of day."""
     cells = table.sample(column)
-    clocks = sum(bool(re.match(r"\W*(\d\d?[:時]|\d{1,6}([.,]\d*)?\W*$)", cell)) for cell in cells[:5])
+    clocks = sum(
+        bool(re.match(r"\W*(\d\d?[:時]|\d\d? \d\d? \d\d?[.,]|\d{1,6}([.,]\d*)?\W*$)", cell))
+        for cell in cells[:5]
+    )
     return 2 * clocks <= len(cells[:5])
 
 
@@ -210,12 +213,9 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
     if time and not hour:
         return [_digits(time, _clock_width(table, time)) if bare else Part(time, " {}".format)]
     hour = hour or table.after(date, *_HOUR, "ho") or table.peek(*_HOUR)
-    # Whatever its heading, what stands between a date and its seconds is the clock.
-    if not hour and (clock := table.after(date)) and table.after(clock, *SECOND):
-        if table.mostly(clock, re.compile(r"\d\d?:\d\d").fullmatch):
-            return [Part(clock, " {}".format)]
-        if table.mostly(clock, re.compile(r"\d{3,4}").fullmatch):
-            return [_digits(clock, 4)]
+    if not hour and (clock := _clock_after(table, date)):
+        table.note(f"{table.path}: {quoted(clock.column.heading)} was read as the time of day")
+        return [clock]
     # Elsewhere these letters are a depth and a magnitude.
     first = hour or table.after(date, "h")
     if first and (minute := table.after(first, "m")) and table.after(minute, "s", *SECOND):
@@ -232,8 +232,18 @@ def _clock_parts(table: Table, time: Column | None, date: Column) -> list[Part]:
             cause = "has decimals that may be minutes or parts of an hour; write it like 16:30"
             raise table.error(table.header_line, f"{quoted(hour.heading)} {cause}")
         return [Part(hour, hour_writer(hours))]
-    is_clock = hour and (not hour.reworded or hour == table.after(date))
+    is_clock = hour and (not hour.reworded or column_key(hour.heading) in _HOUR or hour == table.after(date))
     return [Part(hour, lambda cell: f" {whole(cell)}:00")] if hour and is_clock else []
+
+
+def _clock_after(table: Table, date: Column) -> Part | None:
+    """Under any heading. Bare digits count only between the date and its seconds."""
+    if (clock := table.after(date)) is None or table.is_used(clock):
+        return None
+    if table.mostly(clock, re.compile(r"\d\d?:\d\d(:[\d.,]+)?").fullmatch):
+        return Part(clock, " {}".format)
+    is_hhmm = table.after(clock, *SECOND) and table.mostly(clock, re.compile(r"\d{3,4}").fullmatch)
+    return _digits(clock, 4) if is_hhmm else None
 
 
 def _digits(column: Column, width: int) -> Part:

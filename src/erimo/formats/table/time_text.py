@@ -28,6 +28,8 @@ _COMPACT = re.compile(
     r"(?P<date>(?:19|20)\d{6})[T _]?(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,](?P<part>\d*))?)?"
     r"(?P<half>) ?(?P<zone>[A-Z+-].*)?"
 )
+_NO_COLONS = re.compile(r"^(\w+[-/. ]\w+[-/. ]\d+|\d{8})[ T_](\d\d?)[ .H](\d\d?)[ .M](?=\d\d?([.,]\d*)?$)")
+"""A clock such as 11 51 24.4, after a whole date."""
 _OFFSET = re.compile(r"(?:UTC|GMT|UT)? ?([+-])(\d\d?)(?::?([0-5]\d)|(\.(?:0+|5|75)))?")
 # Abbreviations that stand for several zones, such as CST, IST and PST, are not among these.
 _ZONE_HOURS = {
@@ -133,7 +135,7 @@ def split_time(cell: str) -> WrittenTime:
     """The parts of a written time, or ValueError with the rest of a sentence about it."""
     text = " ".join(unicodedata.normalize("NFKC", cell[:100]).translate(_KANJI).upper().split())
     text = _WEEKDAY.sub("", text.strip("='\"\ufeff\u200b "))
-    found = _DATE_AND_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text)
+    found = _DATE_AND_CLOCK.fullmatch(_NO_COLONS.sub(r"\1 \2:\3:", text)) or _COMPACT.fullmatch(text)
     if found is None:
         if re.fullmatch(r"\d+([.,]\d*)?", text) and not re.fullmatch(r"(19|20)\d{5,6}", text):
             return WrittenTime("1970-01-01", _since_1970_ns(text), UTC)

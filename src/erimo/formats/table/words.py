@@ -40,10 +40,14 @@ def words_of(heading: str) -> Words:
 
 def _meanings(tokens: list[str]) -> Iterator[str]:
     while tokens:
-        # `take-off` and `a.s.l.` are one word each.
-        count = next((n for n in range(_LONGEST_PHRASE, 1, -1) if "".join(tokens[:n]) in _MEANINGS), 1)
+        count = next((n for n in range(_LONGEST_PHRASE, 1, -1) if _is_one_word(tokens[:n])), 1)
         token, tokens = "".join(tokens[:count]), tokens[count:]
         yield from _run_together(token) or (token,)
+
+
+def _is_one_word(tokens: list[str]) -> bool:
+    """`take-off` and `a.s.l.` are, but `deg S` is not the plural of deg."""
+    return "".join(tokens) in _MEANINGS and (tokens[1:] != ["s"] or tokens[0] not in _MEANINGS)
 
 
 @lru_cache(maxsize=4096)

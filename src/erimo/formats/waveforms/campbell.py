@@ -41,6 +41,7 @@ class CampbellArrayTable(Table):
 
     def _read_header(self, head: list[str], expected: list[str]) -> Header:
         rows = [found for line in head if (found := _ROW.match(line.lstrip()))]
+        rows = [each for each in rows if bool(each["century"]) == bool(rows[0]["century"])]
         (self._array, delimiter), _ = Counter(each.group("array", "mark") for each in rows).most_common(1)[0]
         # A spreadsheet pads all arrays to the longest, and one row may have run into the next.
         own = [each for each in rows if each["array"] == self._array]
@@ -48,8 +49,7 @@ class CampbellArrayTable(Table):
         self.options = replace(self.options, missing=(*self.options.missing, *_OUT_OF_RANGE))
         self._others: set[str] = set()
         headings = ["array", "year", "doy", "hhmm", *(f"col{number}" for number in range(5, width + 1))]
-        minutes, lines = {each["minute"] for each in own}, {each.string for each in own}
-        if len(minutes) < 0.75 * len(lines) and all(each["second"] for each in own):
+        if _has_seconds(own):
             self.note(f"{self.path}: several rows share each minute, so the fifth column was read as seconds")
             headings[4] = "second"
         return Header(1, delimiter, headings, 0, {})
@@ -62,3 +62,11 @@ class CampbellArrayTable(Table):
             self._others.add(array)
             self.note(f"{self.path}: the rows of array {array} were left out; array {self._array} was read")
         return ""
+
+
+def _has_seconds(rows: list[re.Match[str]]) -> bool:
+    """Whether rows share their minutes, through which the fifth column runs."""
+    if not all(each["second"] for each in rows):
+        return False
+    seconds, minutes = [int(each["second"]) for each in rows], {each["minute"] for each in rows}
+    return len(minutes) < 0.75 * len({each.string for each in rows}) and max(seconds) - min(seconds) >= 20

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from erimo.formats.recognition import Head
-from erimo.formats.table.header import COMMENT_MARKS, split_headings, split_lines
+from erimo.formats.table.cells import COMMENT_MARKS, split_headings, split_lines
 from erimo.formats.table.headings import PADDING
 from erimo.formats.table.reader import Header, Table
 

@@ -14,9 +14,7 @@ _LABELS = ("channel", "chan", "sensor", "gauge", "component", "variable", "param
 
 def refuse_catalogue(table: Table) -> None:
     names = {words_of(split_unit(each.heading)[0]) for each in table.columns}
-    if names & {("latitude",), ("longitude",)} and names & {
-        (each,) for each in ("magnitude", "m", "mw", "ml", "mj")
-    }:
+    if ("latitude",) in names and names & {(each,) for each in ("magnitude", "m", "mw", "ml", "mj")}:
         raise InputError(
             f"{table.path}: this is a catalogue of earthquakes, not a record of strain; "
             "`erimo sequence FILE --plot PICTURE` draws one"

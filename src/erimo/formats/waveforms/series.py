@@ -18,7 +18,8 @@ from erimo.errors import InputError
 from erimo.formats.mseed.index import index_records, is_mseed, seed_id
 from erimo.formats.mseed.records import read_samples
 from erimo.formats.recognition import Head
-from erimo.formats.table.header import count_expected, split_headings
+from erimo.formats.table.cells import split_headings
+from erimo.formats.table.header import count_expected
 from erimo.formats.table.headings import column_key, split_unit
 from erimo.formats.table.numbers import NumberReader, is_missing
 from erimo.formats.table.options import TableOptions

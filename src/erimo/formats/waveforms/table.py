@@ -21,7 +21,7 @@ from erimo.formats.waveforms.merge import Note
 from erimo.formats.waveforms.other_tables import refuse_stacked_channels
 from erimo.formats.waveforms.row_grid import RowGrid, Samples
 from erimo.formats.waveforms.traces import channel_name
-from erimo.formats.waveforms.units import hinted_size, name_and_unit, stated_unit
+from erimo.formats.waveforms.units import name_and_unit, stated_unit
 from erimo.text import quoted
 
 _UNIT_ENDINGS = ("counts", "nanostrain", "microstrain")
@@ -122,10 +122,6 @@ class _CountReader:
         table, column = self._table, self._columns[channel.name]
         is_our_heading = column_key(column.heading) in map(column_key, _headings(station, channel))
         written = stated_unit(table, column, _kind(channel))
-        if not (
-            written or _kind(channel) or column_key(channel_name(column.heading)) == column_key(channel.name)
-        ):
-            written = hinted_size(column.heading)
         try:
             unit = self.maker.unit(channel, written)
         except ValueError as error:

@@ -17,8 +17,8 @@ _STRAIN = r"strains?|str?|ε|def(orm\w*)?|dehnung|ひずみ|歪"
 _SPELLINGS = {
     COUNTS: r"(digital|raw)?counts?|cnts?|cts|adu|lsb|digits?|raw|dn",
     "picostrain": r"(p|pico)(strains?|str|ε)",
-    "nanostrain": rf"(n|nano)-?({_STRAIN}|e)|ns|nm(/|per)m|ppb",
-    "microstrain": rf"(u|mi[ck]ro)-?({_STRAIN}|e)|ms|um(/|per)m|mm/km|ppm",
+    "nanostrain": rf"(n|nano)-?({_STRAIN}|e)|ns|nm/m|ppb",
+    "microstrain": rf"(u|mi[ck]ro)-?({_STRAIN}|e)|ms|um/m|mm/km|ppm",
     "millistrain": r"milli(strains?|str)|mε|mm/m",
     "strain": r"strains?|ε|m/m",
 }
@@ -87,7 +87,7 @@ _SENSOR_UNITS: dict[Kind, dict[str, Conversion]] = {
 # Only what can mean nothing else counts in the midst of a heading. Some of these are then refused.
 _WITHIN_A_HEADING: dict[Kind | None, re.Pattern[str]] = {
     None: re.compile(
-        r"(?i)(nano|micro|pico|milli|(?<![a-z])[nuµμ])(strains?|ε|def(orm[a-z]*)?|dehnung)(?![a-z])|[nuµμ]m.per.m(?![a-z])|[µμ](st|ひずみ|歪)|(?<=_)(mv|(?-i:nE))(?![a-z])"
+        r"(?i)(nano|micro|pico|milli|(?<![a-z])[nuµμ])(strains?|ε|def(orm[a-z]*)?|dehnung)(?![a-z])|[µμ](st|ひずみ|歪)|(?<=_)(mv|(?-i:nE))(?![a-z])"
     ),
     "pressure": re.compile(r"(?i)(kpa|mmhg|inhg|(?<![a-z])(psi[ag]?|mpa|dbar)|(mm|cm|m|in|ft)h2o)(?![a-z])"),
     "temperature": re.compile(
@@ -171,13 +171,17 @@ def name_and_unit(column: Column, kind: Kind | None) -> tuple[str, str]:
     name, ending = unit_ending(column.heading, endings)
     as_written = re.findall(f"(?i){re.escape(ending)}", column.heading)[-1:] or [ending]
     within = _WITHIN_A_HEADING[kind].search(column.heading) if kind in _WITHIN_A_HEADING else None
-    return name, column.unit if unit_key(column.unit) else as_written[0] or (within[0] if within else "")
+    return name, column.unit if unit_key(column.unit) else as_written[0] or (
+        within[0] if within else _in_parts(column, kind)
+    )
 
 
-def hinted_size(heading: str) -> str:
-    """A word such as nano, which shows that a gauge's heading has a unit that was not recognised."""
-    sizes = {"nano", "micro", "mikro", "pico", "milli", "\N{GREEK SMALL LETTER MU}"}
-    return next((word for word in words_of(heading) if word in sizes), "")
+def _in_parts(column: Column, kind: Kind | None) -> str:
+    """A gauge's unit from a heading such as `strainNanoEW`."""
+    words = words_of(column.heading)
+    return next(
+        (f"{size}strain" for size in ("nano", "micro") if not kind and {size, "strain"} <= set(words)), ""
+    )
 
 
 def stated_unit(table: Table, column: Column, kind: Kind | None) -> str:
