@@ -170,6 +170,17 @@ def test_a_pick_with_no_travel_time_is_not_put_at_the_origin(read):
     assert "1 with no travel time" in read.said
 
 
+def test_a_column_of_times_may_be_named_as_the_origins(read):
+    text = f"sta,phase,time,tt\nA,P,{WHEN},4.5\nA,S,{WHEN},8\n"
+    assert read(arrivals_s, text, origin_time="time") == [("P", 4.5), ("S", 8)]
+
+
+def test_one_wild_second_does_not_cost_the_others_theirs(read):
+    rows = "".join(f"2024,6,3,16,{n},{second},3\n" for n, second in enumerate([1.5, 2.5, 99, 3.5]))
+    found = read(read_catalog, f"Year,Mo,Da,Ho,Mi,Se,Mw\n{rows}").earthquakes
+    assert [each.time_ns / 1e9 % 60 for each in found] == pytest.approx([1.5, 2.5, 3.5], abs=1e-3)
+
+
 def test_a_shared_abbreviation_needs_the_users_zone(read):
     def times(path, **options):
         return [each.time_ns for each in read_catalog(path, **options).earthquakes]

@@ -76,7 +76,7 @@ def _span_ns(epochs: list[Epoch], options: TableOptions) -> tuple[float, float]:
 
     def or_open(text: str | None, open_ns: float) -> float:
         try:
-            return _time_ns(text or "", options)
+            return _time_ns(text, options) if text else open_ns
         except ValueError:
             return open_ns
 

@@ -130,7 +130,7 @@ def read_station_list(path: Path, *, note: Note, table: TableOptions | None = No
     for epoch in choose_reader(head, FORMATS, _from_table, "stations")(head, options, note):
         listed.setdefault(epoch.name, []).append(epoch)
     sites, faults = {}, []
-    starts = (epoch.start or "" for epochs in listed.values() for epoch in epochs)
+    starts = (epoch.start for epochs in listed.values() for epoch in epochs if epoch.start)
     order = next(filter(None, (evident_order(each.partition(" ")[0]) for each in starts)), None)
     options = replace(options, date_order=options.date_order or order)
     for name, epochs in listed.items():

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 EARTHQUAKE = "earthquake"
 WITHDRAWN = "not existing"
@@ -72,6 +73,7 @@ def is_withdrawn(status: str | None) -> bool:
     return (status or "").strip().casefold() in _WITHDRAWN_STATUSES
 
 
+@lru_cache(maxsize=256)
 def event_type(text: str) -> str:
     """In QuakeML's words. An event of no stated type is an earthquake."""
     words = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").casefold().split())

@@ -44,11 +44,7 @@ def find_addends(
         return [Addend(whole_day, NS_PER_S, _DAY_S + 1)]
     addends, step_ns = [], NS_PER_S
     second = None if any(each % (60 * NS_PER_S) for each in clocks_ns) else _seconds(table, last, spare)
-    # Beside whole times, larger numbers are the time since the start.
-    is_sure = (
-        second and lacks_seconds and (second.chosen or column_key(split_unit(second.heading)[0]) in SECOND)
-    )
-    if second and (is_sure or all_below(table.sample(second), table.SECONDS_LIMIT if lacks_seconds else 60)):
+    if second and _are_seconds(table, second, lacks_seconds):
         addends.append(Addend(last := second, NS_PER_S, table.SECONDS_LIMIT))
         if not all(whole(cell).isdecimal() for cell in table.sample(second)):
             return addends
@@ -83,6 +79,14 @@ def _seconds(table: Table, clock: Column, spare: frozenset[str]) -> Column | Non
         if beside in named or beside.key in (*SECOND, *short) or (spare and _words(beside) == {"time", "s"}):
             return beside
     return table.peek(*SECOND) or next(iter(named), None)
+
+
+def _are_seconds(table: Table, column: Column, lacks_seconds: bool) -> bool:
+    """Larger numbers are the time since the start. Where the clock has no seconds, a few are bad rows."""
+    if not lacks_seconds:
+        return all_below(table.sample(column), 60)
+    is_named = column.chosen or column_key(split_unit(column.heading)[0]) in SECOND
+    return is_named or table.mostly(column, lambda cell: all_below([cell], table.SECONDS_LIMIT))
 
 
 def _fraction(table: Table, last: Column) -> Column | None:
