@@ -140,6 +140,7 @@ def test_data_is_no_date_unless_it_holds_dates(read):
     "text",
     [
         "sta,phase,date,hhmm,sec\nA,P,20240603,1600,59.25\nA,S,20240603,1600,62.5",
+        "sta\tdate\ttime\tTp (s)\tTs (s)\nA\t2024-06-03\t16:00\t59.25\t62.5",
         "sta,date,hrmn,p_sec,s_sec\nA,2024-06-03,1600,59.25,62.5",
         "seed_id,phase,time_value,time_value_ms\n"
         "X.A..Z,P,2024-06-03 16:00:59,250000\nX.A..N,S,2024-06-03 16:01:02,500000",
@@ -162,7 +163,7 @@ def test_columns_by_place_need_no_header(read):
 
 
 def test_a_place_that_is_meant_for_another_file_takes_no_column(read):
-    assert read(arrivals_s, f"sta,phase,time\nA,P,{WHEN}\n", vp="#3") == [("P", 0)]
+    assert read(arrivals_s, f"sta,phase,time\nA,P,{WHEN}\n", vp="#3", time="#1") == [("P", 0)]
 
 
 def test_a_pick_with_no_travel_time_is_not_put_at_the_origin(read):

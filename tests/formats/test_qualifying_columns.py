@@ -36,6 +36,8 @@ def motions(path, **options):
         ("is_blast", ("0", "1"), [1]),
         ("class", ("eq", "qb"), [1]),
         ("Remarks", ("", "probable quarry blast"), [1]),
+        ("Remarks", ("felt like an explosion", "Quarry blast"), [1]),
+        ("Type", ("L", "LE"), [1]),
         ("Tipo", ("A", "B"), [1, 2]),
     ],
 )
@@ -71,6 +73,8 @@ def test_polarities_weights(read, heading, cells, weights):
     "text",
     [
         "# Take-off angles are measured from the zenith.\nsta,pol,toa\nA,1,38\n",
+        "# takeoff angle (from vertical, up=0)\nsta,pol,takeoff\nA,1,38\n",
+        "sta,pol,takeoff_up_deg\nA,1,38\n",
         "sta,pol,takeoff (0=up 180=down)\nA,1,38\n",
         "sta,pol,takeoff (deg from upward vertical)\nA,1,38\n",
         "sta,pol,takeoff,Epicentral distance (m),Source depth (m)\n"
@@ -144,6 +148,11 @@ def test_a_model_may_have_gradients_or_run_upward(read):
 def test_a_power_of_ten_scales_any_unit(read, heading):
     (found,) = read(series, f"time,{heading}\n2024-06-03T16:00Z,25\n")
     assert (found.name, nanostrain_per(strain_unit(found.unit))) == ("AB", pytest.approx(100))
+
+
+def test_layers_given_as_ranges_of_depth(read):
+    layers = read(read_layers, "Depth range (km),Vp\n0-3,4.5\n3-35,6\n>35,8\n")
+    assert [each.top_km for each in layers] == [0, 3, 35]
 
 
 def test_campbell_arrays_with_short_years_and_seconds(read):

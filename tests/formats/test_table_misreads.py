@@ -28,6 +28,16 @@ def records(tmp_path, text, time_names=None):
     ]
 
 
+@pytest.mark.parametrize(("last", "is_kept"), [("10.0", True), ("8.25", True), ("9.9", False), ("9", False)])
+def test_a_short_last_value_is_left_out_only_if_lost_digits_explain_it(tmp_path, last, is_kept):
+    (tmp_path / "station.toml").write_text(STATION)
+    rows = "".join(f"2024-06-03T16:00:0{second}Z,9.9375\n" for second in range(3))
+    (path := tmp_path / "logger.csv").write_text(f"time,air\n{rows}2024-06-03T16:00:03Z,{last}")
+    notes = []
+    list(read_waveforms(load_station(tmp_path / "station.toml"), [path], note=notes.append))
+    assert any("is shorter" in each for each in notes) != is_kept
+
+
 def replay(tmp_path, heading, encoding, *options, status=0):
     (tmp_path / "station.toml").write_text(STATION)
     rows = "".join(f"2024-06-03T16:00:0{second}Z,1,2\n" for second in range(5))

@@ -54,6 +54,7 @@ SIGNATURES = {
     "VELEST's model": r"[^\n]*\n *\d+ +vel,depth",
     "SEISAN's STATION0.HYP": r"\s*RESET TEST\(",
     "HYPO71's phase cards": r"[^\n]{4}[IE ]P[UDC+ -][0-9 ][ \w][ \d]{10}[ \d]\d\.?\d\d",
+    "Geopsy's model": r"# Layered model \d+: ",
     "Pyrocko's event list": r"\s*name = [^\n]*\ntime = ",
     "Pyrocko's markers": r"# Snuffler Markers File",
     "Seismic Handler's ASCII": r"DELTA: [^\n]*\nLENGTH: ",

@@ -13,7 +13,7 @@ _BOUNDARY = re.compile(r"\s*[A-Za-z][\w-]*\s*")
 
 def is_taup_model(head: Head) -> bool:
     """Without a repeated depth or a named boundary, the rows might as well be the tops of layers."""
-    lines = [line for line in head.text.split("\n") if line.strip() and not line.startswith("#")]
+    lines = [line for line in head.text.split("\n") if line.strip() and not line.startswith(("#", "//"))]
     first = next((at for at, line in enumerate(lines[:3]) if _NODE.fullmatch(line)), None)
     if first is None or first == 1 or re.search(r"(?i)\bvp", "".join(lines[:first])):
         return False

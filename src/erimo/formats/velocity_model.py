@@ -1,6 +1,7 @@
 """A layered velocity model, and the line that parts two mantles."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
@@ -41,7 +42,17 @@ def _cannot_be_tops(depths_km: Floats, speeds_km_s: Iterable[float | None]) -> b
 
 
 _TOP = Field(
-    ("top_km", "depth_km", "top", "depth", "node_depth_km", "depth_to_top", "top_depth", "ztop"),
+    (
+        "top_km",
+        "depth_km",
+        "top",
+        "depth",
+        "node_depth_km",
+        "depth_to_top",
+        "top_depth",
+        "ztop",
+        "depth_range",
+    ),
     (-10, _EARTH_RADIUS_KM),
     units=KILOMETRES,
     doubts=(
@@ -92,11 +103,19 @@ _FIELDS = (
     Field(("qs", "qb"), (1, 1e9), optional=True, dispensable=True),
 )
 _SLOWEST_KM_S, _FASTEST_WATER_KM_S = 0.05, 1.6
+_DEPTH_RANGE = re.compile(r"^ *(?:> ?)?([\d.]+)(?:[-\u2013][\d.]+)?(?=[,;\t ])")
 _SPEED_STEP = 0.01
 """A gradient is cut into layers whose speeds differ by about this share."""
 
 FORMATS: list[Format[type[Table]]] = [Format(is_taup_model, TaupTable)]
 """Anything else is read as a table with a header."""
+
+
+class _LayerTable(Table):
+    def _row_line(self, line: str) -> str:
+        """Papers give a layer's depths as 3-35, and the last as >35."""
+        plain = super()._row_line(line)
+        return _DEPTH_RANGE.sub(r"\1", plain) if self.columns[0].key.startswith("depth") else plain
 
 
 def read_layers(
@@ -107,7 +126,7 @@ def read_layers(
     If a depth is repeated, the rows are nodes, between which the speeds change linearly.
     If `trusting`, a model that can be used is never refused for being unlikely.
     """
-    kind = choose_reader(read_head(path, table), FORMATS, Table, "a velocity model")
+    kind = choose_reader(read_head(path, table), FORMATS, _LayerTable, "a velocity model")
     rows: list[dict[str, Any]] = []
     derived = 0
     only_noted = [replace(each, refuses=lambda *_: False) for each in _TOP.doubts]

@@ -10,6 +10,7 @@ from erimo.formats.table.measures import SECONDS, with_units
 from erimo.formats.table.numbers import is_missing
 from erimo.formats.table.options import TableOptions
 from erimo.formats.table.reader import Column, Rows, Table
+from erimo.formats.table.time_addends import all_below
 from erimo.formats.table.times import TIME_HEADINGS
 from erimo.formats.waveforms.merge import Note
 
@@ -67,6 +68,10 @@ class PickTable(Table):
         names = [timing, *(name for name in ("weight", "sigma_s") if self.named(*_headings(name, "P")))]
         self._waves = {wave: [self.find(*_headings(name, wave)) for name in names] for wave in "PS"}
         self._p_time = self.named(*_headings(timing, "P"))[0]
+        # Beside a minute, `tp` and `ts` are its seconds.
+        cells = list(filter(self._is_pick, super().sample(self._p_time)))
+        if timing == _TIME and self.named(*TIME_HEADINGS) and cells and all_below(cells, self.SECONDS_LIMIT):
+            names[0] = "second"
         time, *rest = (self._namer.column(at, name) for at, name in enumerate([*names, "phase"], self._width))
         self.columns += (replace(time, unit=self._p_time.unit, chosen=True), *rest)
 

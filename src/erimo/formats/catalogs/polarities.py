@@ -131,7 +131,9 @@ def _from_table(head: Head, options: TableOptions, note: Note) -> Iterator[tuple
     polarities, onsets = _POLARITIES | missing, _ONSETS | missing
 
     def decode(row: dict[str, Any]) -> None:
-        row["sign"] = _code(row["polarity"], polarities, 1, "polarity", "C, U, +, 1, D, - or -1")
+        row["sign"] = _code(
+            row["polarity"], polarities, 1, "polarity", "C, U, +, D, - or a number from -1 to 1"
+        )
         row["is_emergent"] = _code(row["onset_quality"], onsets, 9, "onset", "I, E or a digit") > 0
 
     rows = list(

@@ -224,7 +224,8 @@ def _reader(table: Table, name: str, column: Column, is_standard: bool) -> Calla
     if name == "id":
         return lambda rows: read_texts(table, rows, column)
     if name == "type":
-        return lambda rows: read_types(column, map(_text, rows.cells[column.index]))
+        is_typed = column.key in TYPE_HEADINGS and not column.reworded
+        return lambda rows: read_types(column, map(_text, rows.cells[column.index]), is_typed=is_typed)
     if name in _TEXTS:
         return lambda rows: [_text(cell) or None for cell in rows.cells[column.index]]
     if name in HEMISPHERES:

@@ -9,11 +9,16 @@ from erimo.formats.table.fields import KILOMETRES, Field
 from erimo.formats.table.words import words_of
 from erimo.formats.waveforms.merge import Note
 
+_FROM_A_SIDE = (
+    "takeoff_from_{}",
+    "takeoff_angle_from_{}",
+    "takeoff_from_{}_deg",
+    "takeoff_{}",
+    "takeoff_{}_deg",
+)
 TAKEOFF_FIELDS = (
     *(
-        Field(
-            (f"takeoff_from_{side}", f"takeoff_angle_from_{side}", f"takeoff_deg_from_{side}"), (0, 180), True
-        )
+        Field(tuple(form.format(side) for form in _FROM_A_SIDE), (0, 180), optional=True)
         for side in ("up", "down")
     ),
     Field(
@@ -48,7 +53,9 @@ TAKEOFF_FIELDS = (
         dispensable=True,
     ),
 )
-_SAYS_THE_SIDE = re.compile(r"takeoff(?: (?:angles|is|are|measured|counted|given|degree))* from (up|down)\b")
+_SAYS_THE_SIDE = re.compile(
+    r"takeoff(?: (?:angles|is|are|measured|counted|given|degree|from|vertical))* from (up|down)\b"
+)
 _FEWEST_VOTES = 3
 _LEAST_TURN_DEG = 2
 """Head waves leave at one angle, give or take the stations' heights and the model's sideways changes."""

@@ -28,12 +28,12 @@ def column_spans(header: str, rows: Sequence[str]) -> Spans:
             end, is_heading = max(end, end_before), is_heading or was_headed
         stretches.append((start, end, is_heading))
     spans: list[tuple[int, int]] = []
-    waiting = None
+    waiting, is_numbered = None, bool(stretches) and not stretches[0][2]
     for (start, end, is_headed), (following, _, _) in pairwise([*stretches, (0, 0, False)]):
         start, waiting = start if waiting is None else waiting, None
         if is_headed or not start:
             spans.append((start, end))
-        elif spans and start <= spans[-1][1] + 1:
+        elif len(spans) > is_numbered and start <= spans[-1][1] + 1:
             spans.append((spans.pop()[0], end))
         elif following == end + 1:
             waiting = start

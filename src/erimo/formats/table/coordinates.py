@@ -93,7 +93,8 @@ class CoordinateReader:
         said = re.search(
             _SAID_ABOVE.format(name=self._name, side=negative, other=positive), self._table.text_above
         )
-        if not sides and said:
+        is_signed = all(cell.startswith("-") for cell in self._table.sample(column))
+        if said and not (sides or is_signed):
             self._table.note(
                 f"{self._table.path}: {self._name}s were read as {negative}, as a line above the header says"
             )

@@ -1,5 +1,6 @@
 """Finds a table's header and its delimiter among the first lines."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -101,7 +102,7 @@ def count_expected(line: str, delimiter: str, namer: Namer, *, in_any_words: boo
     headings = split_headings(line, delimiter)
     if all(map(BEGINS_AS_NUMBER.match, headings)) and not namer.has_choices:
         return 0
-    if len(headings) == 1 and "," in line:
+    if len(headings) == 1 and re.search(r"[,;|]|\S\t+\S", line):
         return 0  # That is two headings, not a name and its unit.
     # A choice by place would fit any line, so the headings are given none.
     columns = (namer.column(-1, heading) for heading in headings)

@@ -16,6 +16,7 @@ _HOBO_SERIALS = re.compile(r"\s*\((LGR|SEN) S/N.*")
 _PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _ZONE_AFTER_A_TIME = re.compile(r"(.*(?:time|date|stamp))[ _]((?:UTC|GMT|UT) ?[+-][\d:.]+)", re.I)
 _MARK_OF_ARC = re.compile("(?i)(l(?:at|on)[a-z.]*) ?([°º] ?[NSEWO]?|['\u2032\u2033]|'')")
+_IN_DEGREES = re.compile(r"([^(\[]+?) ?([°º][CF]|[℃℉])")
 NEGATIVE_POWER = r"(?:1(?:\.0*)?[eEdD]|10?[eE]|[eE]|10 ?(?:\^|\*\*)?)[({]?[-\u2212]"
 """What stands before the exponent in 1e-9, 10^-9 and the like."""
 # In a code page, the sign for times is an unknown byte or two.
@@ -27,7 +28,7 @@ _RENUMBERED = re.compile(r"\.\.\.\d+$")
 """What R adds to headings that repeat."""
 _PATTERNS = {
     "": re.compile(r"unnamed:_\d+"),  # What pandas saves for no heading.
-    "date": re.compile(r"y{2,4}[-/.]?mm[-/.]?dd|(dd[-/.]mm|mm[-/.]dd)[-/.]y{2,4}"),
+    "date": re.compile(r"y{2,4}[-/.]?(mm[-/.]?|d)dd|(dd[-/.]mm|mm[-/.]dd)[-/.]y{2,4}"),
     "time": re.compile(r"hh:mm(:ss(\.[sf]+)?)?"),
     "second": re.compile(r"ss\.[sf]+"),
 }
@@ -69,7 +70,14 @@ class Column:
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit of `depth (km)`, `Temp, °F`, `time UTC+9` or `AB x10^-9`."""
     text = _HOBO_SERIALS.sub("", heading[:200].translate(_PLAIN_BRACKETS))
-    for pattern in (_BRACKETED, _AFTER_A_COMMA, _ZONE_AFTER_A_TIME, _MARK_OF_ARC, _SCALE_AT_THE_END):
+    for pattern in (
+        _BRACKETED,
+        _AFTER_A_COMMA,
+        _ZONE_AFTER_A_TIME,
+        _MARK_OF_ARC,
+        _IN_DEGREES,
+        _SCALE_AT_THE_END,
+    ):
         if found := pattern.fullmatch(text):
             return found[1], found[2].strip()
     return text, ""
@@ -108,6 +116,9 @@ class Namer:
         self.expected = set(map(column_key, expected))
         self.has_choices = bool(chosen)
         self.places = [int(each[1:]) - 1 for each in self._chosen if re.fullmatch(r"#[1-9]\d{0,3}", each)]
+        # A command's options apply to all its files, so the places may be meant for another.
+        placed = {column_key(self._chosen[f"#{each + 1}"][0]) for each in self.places}
+        self._has_foreign_places = not placed <= {*self.expected, "unused"}
         self._by_letters = {_letters(key): key for key in sorted(self.expected)}
         self._subjects = tuple(subjects)
         # Of several names with the same words, the first is kept.
@@ -139,10 +150,9 @@ class Namer:
     def _choice(self, index: int, heading: str, key: str) -> tuple[str, str] | None:
         if by_heading := self._chosen.get(column_key(heading)) or self._chosen.get(key):
             return by_heading
-        by_place = self._chosen.get(f"#{index + 1}")
-        # A command's options apply to all its files, so the place may be meant for another.
-        is_foreign = by_place and column_key(by_place[0]) not in {*self.expected, "unused"}
-        return None if is_foreign and key in self.expected else by_place
+        return (
+            None if self._has_foreign_places and key in self.expected else self._chosen.get(f"#{index + 1}")
+        )
 
     def column(self, index: int, heading: str, unit_below: str = "") -> Column:
         name, unit = split_unit(heading)

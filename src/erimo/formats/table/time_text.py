@@ -192,7 +192,7 @@ def parse_date(text: str, order: DateOrder | None) -> date:
     names = [index for index, part in enumerate(parts) if not part.isdecimal()]
     if len(parts) != 3 or names not in ([], [0], [1]):
         raise NotATimeError(_NOT_A_TIME)
-    if len(parts[0]) == 4 and names != [0]:
+    if len(parts[0]) in (3, 4) and names != [0]:
         order = "ymd"
     elif names:
         order = "mdy" if names == [0] else "ymd" if order == "ymd" else "dmy"

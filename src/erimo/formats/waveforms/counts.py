@@ -30,7 +30,7 @@ _TELLING_RANGES: dict[str, dict[str, tuple[float, float]]] = {
         "inHg": (27, 32),
         "bar": (0.6, 1.1),
     },
-    "temperature": {"K": (220, 330)},
+    "temperature": {"0.001 °C": (2000, 50_000), "K": (220, 330)},
 }
 _OTHER_MARKS = (99.9, 999, 999.9, 6999, 7999, 9999, 9999.9, 32_768, 99_999, 2**31)
 _NEIGHBOURS = 16

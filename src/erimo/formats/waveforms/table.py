@@ -141,7 +141,8 @@ class _CountReader:
         table, column = self._table, self._columns[channel.name]
         values = self._numbers.read(rows, column)
         for row, near in table.cut_cells(rows, column):
-            if _is_far(values[row], values[near], rows.cells[column.index][near[0]]):
+            cells = rows.cells[column.index]
+            if _may_be_cut(values[row], cells[row], values[near], cells[near[0]]):
                 values[row] = np.nan
                 cause = "is shorter than those above it, and was left out"
                 table.note(str(table.cell_error(rows, row, column, cause)))
@@ -155,9 +156,18 @@ class _CountReader:
         )
 
 
-def _is_far(value: float, near: Floats, near_cell: str) -> bool:
-    """Whether it is further from the values near it than they ever step, or would by their last digit."""
+def _may_be_cut(value: float, cell: str, near: Floats, near_cell: str) -> bool:
+    """Whether it is further from the values near it than they ever step, and lost digits can explain that."""
     known = near[~np.isnan(near)]
-    decimals = re.search(r"[.,](\d+)\s*$", near_cell)
-    step = np.abs(np.diff(known)).max(initial=10.0 ** -len(decimals[1]) if decimals else 0)
-    return bool(len(known) and np.abs(value - known).min() > 3 * step)
+    step = np.abs(np.diff(known)).max(initial=_last_decimal(near_cell))
+    if not len(known) or np.abs(value - known).min() <= 3 * step:
+        return False
+    lost = np.abs(known) - abs(value)
+    most = _last_decimal(cell) if _last_decimal(near_cell) else 0
+    return not most or bool(((lost > 0) & (lost < most + 3 * step)).any())
+
+
+def _last_decimal(cell: str) -> float:
+    """What it is worth; 0 for a whole number or one with an exponent."""
+    decimals = re.search(r"[.,](\d+)\s*$", cell)
+    return 10.0 ** -len(decimals[1]) if decimals else 0
