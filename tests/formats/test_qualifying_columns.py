@@ -38,6 +38,7 @@ def motions(path, **options):
         ("Remarks", ("", "probable quarry blast"), [1]),
         ("Remarks", ("felt like an explosion", "Quarry blast"), [1]),
         ("Type", ("L", "LE"), [1]),
+        ("type", ("天然地震", "人工地震"), [1]),
         ("Tipo", ("A", "B"), [1, 2]),
     ],
 )

@@ -19,6 +19,7 @@ _ALSO_EARTHQUAKES = {
 _EARTHQUAKE_WORD = re.compile(
     r"earthquake|beben|s[ée]isme|\bsismo|terremoto|deprem|gempa|aardbeving|землетрясение|地震|지진"
 )
+_NOT_TECTONIC = re.compile(r"^(not |non|no |kein|非)|eisbeben|spreng|人工|爆|塌")
 _WITHDRAWN_STATUSES = ("deleted", "rejected", "duplicate", "withdrawn")
 _LIMITS = {
     "latitude": (-90, 90),
@@ -77,5 +78,5 @@ def is_withdrawn(status: str | None) -> bool:
 def event_type(text: str) -> str:
     """In QuakeML's words. An event of no stated type is an earthquake."""
     words = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").casefold().split())
-    says_so = _EARTHQUAKE_WORD.search(words) and not words.startswith(("not ", "non", "no ", "kein", "非"))
+    says_so = _EARTHQUAKE_WORD.search(words) and not _NOT_TECTONIC.search(words)
     return EARTHQUAKE if says_so or words in _ALSO_EARTHQUAKES else words

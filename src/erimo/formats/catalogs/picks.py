@@ -56,11 +56,7 @@ _WEIGHT = Field(
 _FIELDS = (
     Field((*STATION.names, "trace_id", "id", "name", "seed_id", "waveform_id", "source_id", "nslc", "scnl")),
     Field(PHASE_HEADINGS),
-    Field(
-        ("event_id", "event", "evid", "event_index", "event_idx"),
-        optional=True,
-        in_all_or_none=True,
-    ),
+    Field(("event_id", "event", "evid", "event_index", "event_idx"), optional=True, in_all_or_none=True),
     NETWORK,
     STATUS,
     _WEIGHT,
@@ -135,11 +131,10 @@ def _pick(station: str, name: str, time_ns: int, weight: float | None, sigma_s: 
 
 def _table_rows(head: Head, table: TableOptions | None, note: Note) -> Iterator[_Row]:
     path, has_ids = head.path, None
-    rows = list(
-        read_records(
-            path, _FIELDS, note=note, table=table, time_names=TIME_NAMES, kind=PickTable, lenient=True
-        )
+    records = read_records(
+        path, _FIELDS, note=note, table=table, time_names=TIME_NAMES, kind=PickTable, lenient=True
     )
+    rows = list(records)
     is_from_origin = any(row[AFTER_ORIGIN] is not None for _, row in rows)
     for place, row in rows:
         if has_ids is None:

@@ -47,12 +47,11 @@ def _weights(name: str, rows: list[dict[str, Any]]) -> tuple[list[float], str]:
     """With what they were made of. Small whole numbers give none, unless they can only be HYPO71's codes."""
     scores: list[float] = [row[name] for row in rows]
     if name == "probability_up":
-        downs = [
-            1 - row[name] if row["probability_down"] is None else row["probability_down"] for row in rows
+        downs = (row["probability_down"] for row in rows)
+        margins = [
+            abs(up - (1 - up if down is None else down)) for up, down in zip(scores, downs, strict=True)
         ]
-        return [
-            abs(up - down) for up, down in zip(scores, downs, strict=True)
-        ], "the probability of up less that of down"
+        return margins, "the probability of up less that of down"
     if all(score.is_integer() for score in scores) and max(scores) <= 10:
         if name == "weight" and 0 in scores and 1 < max(scores) <= _WORST_CODE:
             return [1 - code / _WORST_CODE for code in scores], "HYPO71's codes, of which 0 is the best"

@@ -63,16 +63,8 @@ def _points_upward(depths: Floats) -> bool:
 
 _DEPTH = Field(
     (
-        "depth_km",
-        "depth/km",
-        "depth",
-        "dep",
-        "depth_m",
-        "jma_depth",
-        "depr",
-        "depth_positive_down",
-        "depth_bsl",
-        "centroid_depth",
+        *("depth_km", "depth/km", "depth", "dep", "depth_m", "jma_depth", "depr"),
+        *("depth_positive_down", "depth_bsl", "centroid_depth"),
     ),
     units=KILOMETRES,
     usual=(-9, _DEEPEST_KM),

@@ -9,49 +9,17 @@ from erimo.formats.table.fields import KILOMETRES, Field
 from erimo.formats.table.words import words_of
 from erimo.formats.waveforms.merge import Note
 
-_FROM_A_SIDE = (
-    "takeoff_from_{}",
-    "takeoff_angle_from_{}",
-    "takeoff_from_{}_deg",
-    "takeoff_{}",
-    "takeoff_{}_deg",
-)
+_FROM_A_SIDE = ("from_{}", "angle_from_{}", "from_{}_deg", "{}", "{}_deg")
+_DISTANCES = ("distance_km", "sr_dist_km", "dist_km", "epicentral_km", "epicentral_distance")
+_DEPTHS = ("origin_depth_km", "depth_km", "event_depth_km", "source_depth", "event_depth", "focal_depth")
 TAKEOFF_FIELDS = (
     *(
-        Field(tuple(form.format(side) for form in _FROM_A_SIDE), (0, 180), optional=True)
+        Field(tuple(f"takeoff_{form.format(side)}" for form in _FROM_A_SIDE), (0, 180), optional=True)
         for side in ("up", "down")
     ),
-    Field(
-        (
-            "distance_km",
-            "sr_dist_km",
-            "dist_km",
-            "epicentral_km",
-            "epicentral_distance",
-            "distance_m",
-            "dist_m",
-        ),
-        (0, 1e5),
-        True,
-        KILOMETRES,
-        dispensable=True,
-    ),
+    Field((*_DISTANCES, "distance_m", "dist_m"), (0, 1e5), True, KILOMETRES, dispensable=True),
     Field(("distance", "dist", "distance_deg", "delta", "gcarc"), (0, 1e8), optional=True, dispensable=True),
-    Field(
-        (
-            "origin_depth_km",
-            "depth_km",
-            "event_depth_km",
-            "source_depth",
-            "event_depth",
-            "focal_depth",
-            "depth_m",
-        ),
-        (-1e4, 1e6),
-        True,
-        KILOMETRES,
-        dispensable=True,
-    ),
+    Field((*_DEPTHS, "depth_m"), (-1e4, 1e6), True, KILOMETRES, dispensable=True),
 )
 _SAYS_THE_SIDE = re.compile(
     r"takeoff(?: (?:angles|is|are|measured|counted|given|degree|from|vertical))* from (up|down)\b"
