@@ -124,6 +124,11 @@ def test_a_row_that_lacks_a_value_is_not_shifted_by_its_clock(read):
     assert "line 4: 3 values for 4 columns" in read.said
 
 
+def test_a_respelt_heading_that_stands_twice_is_still_refused(read):
+    with pytest.raises(InputError, match="2 columns are named"):
+        read(event, f"time,Lat.,Lon.,Lat.,Lon.\n{WHEN},42,143,35,139\n")
+
+
 def test_the_place_of_an_s_tells_the_wave_from_the_second(read):
     (site,) = read(read_station_list, "sta,lat,lon,Delay in s,S-wave delay\nA,42,143,0.1,0.2\n").values()
     assert (site.p_delay_s, site.s_delay_s) == (0.1, 0.2)

@@ -179,17 +179,14 @@ class Table:
     def peek(self, *names: str) -> Column | None:
         """The column with the first of these names that the table has. Namesakes must agree.
 
-        Of those that only resemble the name, the first is taken, and the others will be named as not used.
+        Of different headings that only resemble the name, the first is taken, and the others are left unused.
         """
         found = self.named(*names)
-        if (
-            len(found) > 1
-            and not found[0].respelt
-            and any(
-                rows.cells[each.index] != rows.cells[found[0].index]
-                for rows in self.batches(quiet=True)
-                for each in found[1:]
-            )
+        twins = [each for each in found[1:] if not each.respelt or each.heading == found[0].heading]
+        if twins and any(
+            rows.cells[each.index] != rows.cells[found[0].index]
+            for rows in self.batches(quiet=True)
+            for each in twins
         ):
             name = next(each for each in names if column_key(each) == found[0].key)
             cause = f"rename the others, or choose by place, as in --column {name}=#{found[0].index + 1}"
