@@ -7,9 +7,7 @@ from itertools import pairwise, product
 from pathlib import Path
 
 from erimo.errors import InputError
-from erimo.formats.table.alignment import (
-    Spans,
-)
+from erimo.formats.table.alignment import Spans
 from erimo.formats.table.cells import (
     BEGINS_AS_NUMBER,
     COMMENT_MARKS,

@@ -2,16 +2,8 @@
 
 import re
 
-from erimo.formats.table.alignment import (
-    cells_at,
-    column_spans,
-    rejoin_times,
-    with_tabs,
-)
-from erimo.formats.table.cells import (
-    COMMENT_MARKS,
-    split_headings,
-)
+from erimo.formats.table.alignment import cells_at, column_spans, rejoin_times, with_tabs
+from erimo.formats.table.cells import COMMENT_MARKS, split_headings
 from erimo.formats.table.header import ROWS_TO_JUDGE_BY, Header, count_expected
 from erimo.formats.table.headings import Namer
 from erimo.formats.table.stated_units import find_units

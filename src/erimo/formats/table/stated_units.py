@@ -2,10 +2,7 @@
 
 import re
 
-from erimo.formats.table.alignment import (
-    cells_at,
-    column_spans,
-)
+from erimo.formats.table.alignment import cells_at, column_spans
 from erimo.formats.table.cells import COMMENT_MARKS, RULE, is_value, split_headings, split_line
 
 _PLAIN_UNIT = re.compile(r"[-:=]*|[(\[].*[)\]]|deg\w*|°|rad|k?m|s")

@@ -171,9 +171,9 @@ def name_and_unit(column: Column, kind: Kind | None) -> tuple[str, str]:
     name, ending = unit_ending(column.heading, endings)
     as_written = re.findall(f"(?i){re.escape(ending)}", column.heading)[-1:] or [ending]
     within = _WITHIN_A_HEADING[kind].search(column.heading) if kind in _WITHIN_A_HEADING else None
-    return name, column.unit if unit_key(column.unit) else as_written[0] or (
-        within[0] if within else _in_parts(column, kind)
-    )
+    if unit_key(column.unit):
+        return name, column.unit
+    return name, as_written[0] or (within[0] if within else _in_parts(column, kind))
 
 
 def _in_parts(column: Column, kind: Kind | None) -> str:
